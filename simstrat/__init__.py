@@ -1,0 +1,70 @@
+"""Compare sampling designs and estimators on your own population, by simulation.
+
+A *design* says how samples are drawn from a frame, and owns the variance formula that goes
+with it. An *estimator* turns a sample into an estimate. `simulate` draws many samples under
+each design, runs every estimator on them, and compares the results with the truth:
+
+>>> import simstrat as ss
+>>> designs = {"srs": ss.SRS(n=200), "pps": ss.PPS(n=200, size="Tot04")}
+>>> study = ss.simulate(ss.load("belgian"), y="TaxableIncome", designs=designs, replicates=500)
+>>> study.summary.sort_values("rmse").design.tolist()
+['pps', 'srs']
+
+`allocate`, `stratify` and `recommend` plan a design, `draw` selects the real sample with it,
+and `estimate` runs the same estimators on the collected answers.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `simstrat --help` does not wait for numba or matplotlib.
+_HOMES = {
+    "InputError": "errors",
+    "InputWarning": "errors",
+    "load": "populations.load",
+    "synthetic": "populations.synthetic",
+    "inclusion_probabilities": "planning.inclusion",
+    "allocate": "planning.allocation",
+    "Boundaries": "planning.boundaries",
+    "stratify": "planning.boundaries",
+    "stratify_distribution": "planning.boundaries",
+    "SRS": "designs.equal",
+    "Bernoulli": "designs.equal",
+    "Systematic": "designs.equal",
+    "PPS": "designs.pps",
+    "Balanced": "designs.balanced",
+    "Stratified": "designs.stratified",
+    "Cluster": "designs.cluster",
+    "Telephone": "designs.telephone",
+    "Nonresponse": "designs.nonresponse",
+    "draw": "designs.draw",
+    "Estimator": "estimation.estimator",
+    "HorvitzThompson": "estimation.simple",
+    "Hajek": "estimation.simple",
+    "Ratio": "estimation.simple",
+    "Regression": "estimation.calibrated",
+    "PostStratified": "estimation.calibrated",
+    "Raking": "estimation.calibrated",
+    "estimate": "estimation.estimate",
+    "enumerate_samples": "estimation.enumeration",
+    "plot": "report.plot",
+    "Study": "study.study",
+    "open_study": "study.study",
+    "simulate": "study.simulate",
+    "recommend": "study.recommend",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'simstrat' has no attribute {name!r}")
+    value = getattr(import_module(f"simstrat.{_HOMES[name]}"), name)
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,51 @@
+"""The decorators behind every numba kernel."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, keep the result on disk, and run without the GIL.
+
+    There is no fastmath: reordered sums would make results depend on the processor.
+    Division by zero gives inf or nan, as in NumPy.
+    """
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # Neither the install nor the user's cache folder can be written.
+        return cast(Function, numba.njit(**options)(function))
+
+
+def inline(function: Function) -> Function:
+    """A small helper for kernels, which LLVM inlines into its callers.
+
+    It may not allocate: without reference counting, passing it an array costs nothing.
+    numba's cache does not notice edits to a helper in another file, so after one, delete the
+    `__pycache__` folders.
+    """
+    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": True}
+    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+
+
+class _Announcer(event.Listener):
+    """Logs one line when the first kernel is compiled, which explains the wait."""
+
+    said = False
+
+    def on_start(self, event: Any) -> None:
+        if not self.said and event.data["dispatcher"].py_func.__module__.startswith("simstrat."):
+            self.said = True
+            logging.getLogger("simstrat").info("Compiling kernels; later runs reuse them.")
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,1 @@
+"""From a frame to a plan, and from a plan to samples."""

@@ -1,0 +1,99 @@
+"""What a selection algorithm supplies to the designs."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from simstrat.arrays import Floats, Ints, offsets_of, segment_of
+from simstrat.planning.inclusion import capped
+
+# Beyond this many units in a group, a matrix of joint probabilities is not built.
+MAX_JOINT_UNITS = 5_000
+
+
+class Selector(ABC):
+    """Selects `n[g]` units from group g, whose units are `bounds[g]:bounds[g + 1]`.
+
+    A group is a stratum, a cluster that is subsampled, or the whole frame, so one kernel serves
+    a design at any depth of nesting. The input is already checked: sizes are finite and not
+    negative, and without replacement `n[g]` is at most the number of positive sizes. `n[g]` may
+    be 0. A selector is never changed after set-up, because threads share it.
+    """
+
+    #: The default variance formula, a key of `simstrat.designs.formulas.FORMULAS`.
+    formula: str = "deville"
+    #: Whether that formula is unbiased under this algorithm.
+    unbiased_formula: bool = False
+    exact_pi: bool = True
+    fixed_size: bool = True
+    replace: bool = False
+    #: Whether `joint` is implemented, and whether `select_permanent` is.
+    has_joint: ClassVar[bool] = False
+    has_permanent: ClassVar[bool] = False
+
+    def __init__(self, size: Floats, bounds: Ints, n: Ints | Floats) -> None:
+        self.bounds = bounds
+        self.n = n
+        #: For each unit, the expected number of selections when its group is sampled.
+        self.pi = self._probabilities(size)
+
+    def _probabilities(self, size: Floats) -> Floats:
+        return capped(size, self.bounds, self.n)
+
+    @abstractmethod
+    def select(self, groups: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
+        """An independent sample from each entry of `groups`: the units, and their offsets."""
+
+    def select_permanent(self, group: int, prn: Floats) -> Ints:
+        """The units that permanent random numbers (one per unit of the group) select."""
+        raise NotImplementedError
+
+    def joint(self, group: int) -> Floats:
+        """The exact joint inclusion probabilities of a group's units, with π on the diagonal."""
+        raise NotImplementedError
+
+    def outcomes(self, group: int) -> Iterator[tuple[Ints, float]]:
+        """Every possible sample of a small group, once each, with its probability."""
+        raise NotImplementedError
+
+    def variance(self, y: Floats) -> Floats | None:
+        """For each group, the exact variance of Σ y/π over its sample; None if out of reach."""
+        if not self.has_joint or np.diff(self.bounds).max() > MAX_JOINT_UNITS:
+            return None
+        variances = np.zeros(len(self.n))
+        for group in range(len(self.n)):
+            units = slice(self.bounds[group], self.bounds[group + 1])
+            pi = self.pi[units]
+            free = (pi > 0) & (pi < 1)
+            if free.any():
+                z = y[units][free] / pi[free]
+                if self.fixed_size:  # Centring changes nothing then, and avoids cancellation.
+                    z -= z.mean()
+                covariance = self.joint(group)[np.ix_(free, free)] - np.outer(pi[free], pi[free])
+                variances[group] = max(z @ covariance @ z, 0.0)
+        return variances
+
+
+class Split(NamedTuple):
+    """Units with π = 1 set apart from those with 0 < π < 1. A kernel can take it whole."""
+
+    certain: Ints
+    certain_bounds: Ints
+    free: Ints
+    free_bounds: Ints
+    free_pi: Floats
+    #: How many of the free units each group's sample holds.
+    need: Ints
+
+
+def split(selector: Selector) -> Split:
+    pi, count = selector.pi, len(selector.n)
+    group = segment_of(selector.bounds)
+    certain = np.flatnonzero(pi >= 1)
+    free = np.flatnonzero((pi > 0) & (pi < 1))
+    taken = np.bincount(group[certain], minlength=count)
+    free_bounds = offsets_of(np.bincount(group[free], minlength=count))
+    need = np.rint(selector.n - taken).astype(np.int64)
+    return Split(certain, offsets_of(taken), free, free_bounds, pi[free], need)

@@ -1,0 +1,63 @@
+"""How bad input is reported: the value, the rule and the remedy, in one message."""
+
+import math
+import warnings
+from collections.abc import Iterable
+from difflib import get_close_matches
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message says what is wrong, where, and what to do."""
+
+
+class InputWarning(UserWarning):
+    """The input can be used, but the result may not mean what was intended."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def listed(values: Iterable[object], most: int = 5) -> str:
+    """The first few values, quoted, for a message."""
+    texts = [repr(str(value)) for value in values]
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def unknown(what: str, name: object, valid: Iterable[object]) -> InputError:
+    """The error for a misspelt name, with the nearest valid ones."""
+    names = [str(each) for each in valid]
+    folded = {each.casefold(): each for each in names}
+    near = [folded[each] for each in get_close_matches(str(name).casefold(), folded)]
+    hint = f"Did you mean {' or '.join(map(repr, near))}? " if near else ""
+    return InputError(f"Unknown {what} {name!r}. {hint}Choose from {listed(names, 20)}.")
+
+
+def check_choice(what: str, name: object, valid: Iterable[str]) -> str:
+    names = list(valid)
+    if not isinstance(name, str) or name not in names:
+        raise unknown(what, name, names)
+    return name
+
+
+def check_number(what: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{what} is {value!r}, but must be a finite number.")
+    return float(value)
+
+
+def check_whole(what: str, value: object, least: int = 1, most: int | None = None) -> int:
+    """`value` as an int. A float such as 1e5 passes if it is whole."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        whole = int(value)
+    elif isinstance(value, float) and value.is_integer():
+        whole = int(value)
+    else:
+        raise InputError(f"{what} is {value!r}, but must be a whole number, {least} or more.")
+    if whole < least:
+        raise InputError(f"{what} is {whole:,}, but must be {least} or more.")
+    if most is not None and whole > most:
+        raise InputError(f"{what} is {whole:,}, but the limit is {most:,}. Lower it.")
+    return whole

@@ -1,0 +1,1 @@
+"""Numbers decided before sampling: inclusion probabilities, allocation and boundaries."""

@@ -1,0 +1,1 @@
+"""Get a frame: bundled data, generators and users' files."""

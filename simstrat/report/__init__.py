@@ -1,0 +1,1 @@
+"""Tables, findings, plots and the HTML page."""

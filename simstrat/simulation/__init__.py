@@ -1,0 +1,1 @@
+"""Blocks, seeds, workers, performance measures and the saved results."""

@@ -1,0 +1,1 @@
+"""The study as users hold it: simulated results together with their report."""
