@@ -12,7 +12,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 
-def offsets_of(counts: Ints) -> Ints:
+def offsets_of(counts: Ints | Bools) -> Ints:
     """Offsets of segments with these lengths."""
     offsets = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, out=offsets[1:])

@@ -4,7 +4,8 @@ import math
 import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
-from numbers import Integral, Real
+from numbers import Real
+from typing import cast
 
 
 class InputError(ValueError):
@@ -50,14 +51,16 @@ def check_number(what: str, value: object) -> float:
 
 def check_whole(what: str, value: object, least: int = 1, most: int | None = None) -> int:
     """`value` as an int. A float such as 1e5 passes if it is whole."""
-    if isinstance(value, Integral) and not isinstance(value, bool):
-        whole = int(value)
-    elif isinstance(value, float) and value.is_integer():
-        whole = int(value)
-    else:
+    if isinstance(value, bool) or not isinstance(value, Real) or not float(value).is_integer():
         raise InputError(f"{what} is {value!r}, but must be a whole number, {least} or more.")
+    whole = int(cast(int, value))
     if whole < least:
         raise InputError(f"{what} is {whole:,}, but must be {least} or more.")
     if most is not None and whole > most:
         raise InputError(f"{what} is {whole:,}, but the limit is {most:,}. Lower it.")
     return whole
+
+
+def check_flag(what: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise InputError(f"{what} is {value!r}, but must be true or false.")

@@ -29,6 +29,10 @@ class Selector(ABC):
     exact_pi: bool = True
     fixed_size: bool = True
     replace: bool = False
+    #: False for a selector that loops over a user's Python.
+    compiled: bool = True
+    #: The balancing variables (units × q), where there are any.
+    x: Floats | None = None
     #: Whether `joint` is implemented, and whether `select_permanent` is.
     has_joint: ClassVar[bool] = False
     has_permanent: ClassVar[bool] = False
@@ -38,6 +42,11 @@ class Selector(ABC):
         self.n = n
         #: For each unit, the expected number of selections when its group is sampled.
         self.pi = self._probabilities(size)
+
+    @property
+    def correction_share(self) -> float:
+        """The multiple of π that the finite-population correction takes for a sampled share."""
+        return 0.0 if self.replace else 1.0
 
     def _probabilities(self, size: Floats) -> Floats:
         return capped(size, self.bounds, self.n)
@@ -72,7 +81,7 @@ class Selector(ABC):
                 if self.fixed_size:  # Centring changes nothing then, and avoids cancellation.
                     z -= z.mean()
                 covariance = self.joint(group)[np.ix_(free, free)] - np.outer(pi[free], pi[free])
-                variances[group] = max(z @ covariance @ z, 0.0)
+                variances[group] = max(float(z @ covariance @ z), 0.0)
         return variances
 
 

@@ -1,0 +1,45 @@
+"""Balanced sampling."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simstrat.designs.design import Design, Scope
+from simstrat.designs.nodes import Node, Rows
+from simstrat.designs.pps import proportional, size_column
+from simstrat.designs.selection.cube import Cube
+from simstrat.errors import InputError
+from simstrat.populations.columns import Columns, as_names, find, numeric
+
+
+@dataclass(frozen=True)
+class Balanced(Design):
+    """The cube method: `n` rows whose estimated totals of the columns `x` are nearly exact.
+
+    π is equal, or proportional to `size`, and is exact. The default variance estimator (Deville
+    and Tillé 2005) takes the balance as perfect, so it runs low where `x` explains nearly all
+    of y or `n` is small.
+
+    >>> import pandas as pd
+    >>> plan = Balanced(n=4, x="x").prepare(pd.DataFrame({"x": [0, 1] * 4}))
+    >>> int((plan.draw(np.random.default_rng(1)) % 2).sum())
+    2
+    """
+
+    n: int | None = None
+    x: Columns = ()
+    size: str | None = None
+
+    def __post_init__(self) -> None:
+        self._set_whole("n")
+        if self.x is None or not as_names(self.x):
+            raise InputError("Balanced needs x, the column or columns to balance on.")
+
+    def _bind(self, scope: Scope) -> Node:
+        frame, names = scope.frame, as_names(self.x)
+        scope.remarks.uses.update({find(frame, name): "balancing" for name in names})
+        x = scope.ordered(np.column_stack([numeric(frame, name) for name in names]))
+        size = np.ones(len(frame)) if self.size is None else size_column(scope, self.size)
+        bounds = scope.groups.row_bounds
+        selector = proportional(scope, Cube, scope.ordered(size), bounds, self.n, "units", x=x)
+        return Rows(selector, scope.groups, scope.order)

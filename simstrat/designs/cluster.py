@@ -1,0 +1,92 @@
+"""Cluster sampling, in one stage or several."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstrat.arrays import Floats
+from simstrat.designs.design import Design, Scope
+from simstrat.designs.nodes import AllRows, Clusters, Node
+from simstrat.designs.own import as_design
+from simstrat.designs.partition import Partition
+from simstrat.designs.pps import METHODS, method_class, proportional
+from simstrat.designs.selection.selector import Selector
+from simstrat.designs.selection.srs import SimpleRandom
+from simstrat.errors import InputError, check_choice, warn
+from simstrat.planning.inclusion import check_sizes
+from simstrat.populations.columns import Columns, find, labels, numeric
+
+
+@dataclass(frozen=True)
+class Cluster(Design):
+    """`n` of the clusters that the column or columns `by` define.
+
+    They are drawn by SRS, or by a PPS `method` (random systematic by default) in proportion to
+    `size`: "count" for a cluster's number of rows, or a column, which is summed over its rows.
+    Each is taken whole, or sampled by the design `within`. A cluster with no more rows than that
+    design's `n` is taken whole.
+
+    >>> from simstrat import SRS
+    >>> frame = pd.DataFrame({"school": list("aabbbbcccc")})
+    >>> design = Cluster(n=1, by="school", size="count", within=SRS(n=2))
+    >>> design.prepare(frame).pi.round(3).tolist() == [0.2] * 10
+    True
+    """
+
+    n: int | None = None
+    by: Columns | None = None
+    size: str | None = None
+    within: Any = None
+    method: str | None = None
+
+    def __post_init__(self) -> None:
+        self._set_whole("n")
+        if self.by is None:
+            raise InputError("Cluster needs by, the column that says which cluster a row is in.")
+        if self.method is not None:
+            check_choice("PPS method", self.method, METHODS)
+        if self.within is not None:
+            as_design(self.within)
+
+    def _units(self, frame: pd.DataFrame, groups: Partition) -> Partition:
+        assert self.by is not None
+        return groups.split(*labels(frame, self.by), "cluster")
+
+    def _bind(self, scope: Scope) -> Node:
+        clusters = self._units(scope.frame, scope.groups)
+        selector = self._selector(scope, clusters)
+        if self.within is None:
+            return Clusters(selector, clusters, AllRows(clusters))
+        return Clusters(selector, clusters, as_design(self.within)._bind(scope.inside(clusters)))
+
+    def _selector(self, scope: Scope, clusters: Partition) -> Selector:
+        bounds, size = clusters.bounds, self._sizes(scope, clusters)
+        if self.size is None and self.method is None:
+            return SimpleRandom(size, bounds, scope.sizes(self.n, np.diff(bounds), "clusters"))
+        method = method_class(self.method or "random_systematic")
+        return proportional(scope, method, size, bounds, self.n, "clusters")
+
+    def _sizes(self, scope: Scope, clusters: Partition) -> Floats:
+        counts = np.diff(clusters.row_bounds)
+        if self.size is None:
+            return np.ones(clusters.count)
+        if self.size == "count" and "count" not in scope.frame.columns:
+            return counts.astype(np.float64)
+        scope.remarks.uses[find(scope.frame, self.size)] = "measure of size"
+        size = numeric(scope.frame, self.size)
+        if (size < 0).any():
+            check_sizes(size, f"Column {self.size!r}")
+        if (
+            counts.min() < counts.max()
+            and (size == size[clusters.first_rows][clusters.codes]).all()
+        ):
+            warn(
+                f"Column {self.size!r} is the same in all rows of each cluster, and a cluster's "
+                "size is the sum over its rows. If the column already holds the cluster's size, "
+                "divide it by the cluster's number of rows."
+            )
+        totals = clusters.totals(size)
+        check_sizes(totals, f"The cluster total of {self.size!r}")
+        return totals

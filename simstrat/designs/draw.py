@@ -1,0 +1,166 @@
+"""Draw the real sample, with the columns that estimating from it will need."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstrat.arrays import Floats, Ints, offsets_of
+from simstrat.designs.plan import Plan, prepare
+from simstrat.designs.samples import SampleError, Samples, Stage
+from simstrat.designs.stages import Chooser, StagePlan
+from simstrat.designs.telephone import Numbers
+from simstrat.errors import InputError, check_whole, warn
+from simstrat.populations.columns import as_names, find, numeric
+
+#: What a frame's column gains at its end if the design needs its name.
+RENAMED = "_frame"
+
+
+def draw(frame: pd.DataFrame, design: Any, seed: int = 1, prn: str | None = None) -> pd.DataFrame:
+    """The rows of one sample, under their index in the frame, with these columns added.
+
+    `pi`, `weight`, `population_size`, `sample_size`
+        The row's expected number of selections, its inverse, and the rows in the frame and here.
+    `stratum_1`, `unit_1`, `fpc_1`, `n_1`, `pi_1`, `formula_1`, and the same for each later stage
+        The row's stratum; the running number of its sampled unit; how many units the stratum
+        holds and how many were drawn; the unit's π there; and the variance formula.
+
+    `prn` names a column of permanent random numbers between 0 and 1. They replace the seed for SRS,
+    Bernoulli, Poisson, Pareto and sequential Poisson sampling, also of clusters or within strata.
+
+    >>> import simstrat as ss
+    >>> sample = draw(ss.load("belgian"), ss.Stratified(n=50, by="Province"), seed=1)
+    >>> len(sample), round(float(sample.weight.sum()))
+    (50, 589)
+    """
+    rng = np.random.default_rng(check_whole("seed", seed, least=0))
+    plan = prepare(design, frame)
+    if plan.has_nonresponse:
+        raise InputError("Nonresponse is only simulated. Draw the design that it wraps.")
+    if not plan.exact_pi:
+        warn(f"The pi column is not exact for this design. {' '.join(plan.notes)}".strip())
+    chooser = Chooser(rng) if prn is None else Permanent(rng, frame, prn)
+    try:
+        samples = plan.node.draw(np.zeros(1, np.int64), chooser)
+    except SampleError as error:
+        raise (error.__cause__ or error) from None
+    sample = frame.iloc[samples.rows]
+    added = _design_columns(plan, samples)
+    if isinstance(numbers := plan.stages[-1].selector, Numbers):
+        added = _as_numbers(added, sample, samples, numbers, rng)
+    return _beside(sample, added)
+
+
+class Permanent(Chooser):
+    """Chooses by the frame's permanent random numbers."""
+
+    def __init__(self, rng: np.random.Generator, frame: pd.DataFrame, name: str) -> None:
+        super().__init__(rng)
+        self.name, self.numbers = name, numeric(frame, name)
+        if outside := int(((self.numbers < 0) | (self.numbers > 1)).sum()):
+            raise InputError(
+                f"Column {name!r} has {outside:,} values outside 0 to 1. Permanent random numbers "
+                "are uniform on that range."
+            )
+        self.used = False
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        raise InputError(f"Permanent random numbers cannot drive {purpose}. Leave prn out.")
+
+    def choose(self, stage: StagePlan, groups: Ints) -> tuple[Ints, Ints]:
+        selector, unit = stage.selector, stage.unit_of_row
+        if selector is None or unit is None or not selector.has_permanent or self.used:
+            raise InputError(
+                "Permanent random numbers work for one stage of SRS, Bernoulli, Poisson, Pareto or "
+                "sequential Poisson sampling. Choose one of those, or leave prn out."
+            )
+        self.used = True
+        numbers = np.empty(len(selector.pi))
+        numbers[unit] = self.numbers
+        if (numbers[unit] != self.numbers).any():
+            raise InputError(
+                f"Column {self.name!r} varies within clusters. Give all rows of a cluster the "
+                "same permanent random number."
+            )
+        if (ties := len(numbers) - len(np.unique(numbers))) > len(numbers) / 100:
+            warn(
+                f"{ties:,} of the permanent random numbers in {self.name!r} repeat others, so the "
+                "frame's order affects the sample. Keep more digits."
+            )
+        bounds = selector.bounds
+        parts = [selector.select_permanent(g, numbers[bounds[g] : bounds[g + 1]]) for g in groups]
+        return np.concatenate(parts), offsets_of(np.array([len(part) for part in parts]))
+
+
+def _design_columns(plan: Plan, samples: Samples) -> dict[str, Any]:
+    columns: dict[str, Any] = {
+        "pi": 1 / samples.weight,
+        "weight": samples.weight,
+        "population_size": len(plan.pi),
+        "sample_size": len(samples.rows),
+    }
+    for number, (rule, stage) in enumerate(zip(plan.stages, samples.stages, strict=True), 1):
+        assert rule.selector is not None
+        is_stratified = rule.groups.kind == "stratum"
+        strata = np.array([rule.groups.path(g) if is_stratified else "all" for g in stage.group])
+        per_unit = {
+            "stratum": stage.per_unit(strata),
+            "unit": np.arange(len(stage.unit)) + 1,
+            "fpc": stage.per_unit(np.diff(rule.selector.bounds)[stage.group]),
+            "n": stage.per_unit(np.diff(stage.groups)),
+            "pi": _stage_pi(rule, stage),
+        }
+        columns |= {f"{name}_{number}": stage.per_row(each) for name, each in per_unit.items()}
+        columns[f"formula_{number}"] = rule.formula
+        if rule.balance is not None:
+            columns |= {f"balance_{j}": x for j, x in enumerate(rule.balance[stage.unit].T, 1)}
+    return columns
+
+
+def _stage_pi(rule: StagePlan, stage: Stage) -> Floats:
+    assert rule.selector is not None
+    # The block's own fractions follow an allocation that is drawn anew for each sample.
+    return stage.fraction if rule.selector.correction_share else rule.selector.pi[stage.unit]
+
+
+def _as_numbers(
+    columns: dict[str, Any],
+    blocks: pd.DataFrame,
+    samples: Samples,
+    numbers: Numbers,
+    rng: np.random.Generator,
+) -> dict[str, Any]:
+    """Give each drawn block distinct endings, and make the number the unit that is counted."""
+    endings = np.empty(len(blocks), np.int64)
+    for positions in pd.Series(samples.rows).groupby(samples.rows).indices.values():
+        endings[positions] = rng.choice(numbers.endings, len(positions), replace=False)
+    parts = [blocks[find(blocks, name)].astype(str).tolist() for name in as_names(numbers.by)]
+    digits = len(str(numbers.endings - 1))
+    text = [
+        "".join(block) + f"{ending:0{digits}}"
+        for *block, ending in zip(*parts, endings, strict=True)
+    ]
+    for name in ("weight", "population_size", f"fpc_{len(samples.stages)}"):
+        columns[name] = columns[name] * numbers.endings
+    return {"number": text, **columns, "pi": 1 / columns["weight"]}
+
+
+def _beside(sample: pd.DataFrame, added: dict[str, Any]) -> pd.DataFrame:
+    """The sample with the added columns, renaming rather than losing any of its own."""
+    renamed: dict[Any, str] = {}
+    for name in sample.columns:
+        if str(name).strip().casefold() in added or _is_stage_column(name):
+            renamed[name] = f"{name}{RENAMED}"
+            while renamed[name] in sample.columns:
+                renamed[name] += RENAMED
+    if renamed:
+        changes = ", ".join(f"{old!r} is now {new!r}" for old, new in renamed.items())
+        warn(f"The design needs some of the frame's column names: {changes}.")
+    return pd.concat([sample.rename(columns=renamed), pd.DataFrame(added, sample.index)], axis=1)
+
+
+def _is_stage_column(name: object) -> bool:
+    """Left from an earlier draw, such a column would be read as a stage of this one."""
+    stem, _, number = str(name).strip().casefold().rpartition("_")
+    return number.isdigit() and stem in ("formula", "balance")

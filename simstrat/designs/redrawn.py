@@ -1,0 +1,56 @@
+"""Stratified simple random sampling whose stratum sizes are drawn anew for each sample."""
+
+from typing import Protocol
+
+import numpy as np
+
+from simstrat.arrays import Floats, Ints, gather_segments, segment_of, sum_by
+from simstrat.designs.nodes import Node, Rows
+from simstrat.designs.partition import Partition
+from simstrat.designs.samples import Samples, Stage
+from simstrat.designs.selection.srs import SimpleRandom
+from simstrat.designs.stages import Chooser
+
+
+class RandomSizes(Protocol):
+    """A law for the strata's sample sizes, none of which is ever 0."""
+
+    #: E[n_h].
+    expected: Floats
+    #: E[1 / n_h], where it is known exactly.
+    expected_inverse: Floats | None
+
+    def draw(self, groups: Ints, rng: np.random.Generator) -> Ints:
+        """For each entry of `groups`, the sizes of that group's strata, end to end."""
+        ...
+
+
+class RedrawnStrata(Node):
+    """Weights are N_h / n_h with the sizes drawn, so estimates are unbiased given any sizes."""
+
+    def __init__(self, strata: Partition, sizes: RandomSizes) -> None:
+        self.strata, self.sizes = strata, sizes
+        self.N = np.diff(strata.row_bounds)
+        typical = np.clip(np.rint(sizes.expected), 1, self.N).astype(np.int64)
+        self.selector = SimpleRandom(np.ones(len(strata.codes)), strata.row_bounds, typical)
+        self.rows = Rows(self.selector, strata, strata.rows)
+        self.pi = (sizes.expected / self.N)[strata.codes]
+        self.stages = self.rows.stages
+
+    def draw(self, groups: Ints, chooser: Chooser) -> Samples:
+        rng = chooser.rng("an allocation that is redrawn for each sample")
+        strata, parents = gather_segments(self.strata.bounds, groups)
+        n = self.sizes.draw(groups, rng)
+        units, offsets = self.selector.select_sizes(strata, n, rng)
+        pi = np.repeat(n / self.N[strata], n)
+        stage = Stage(np.arange(len(strata) + 1), offsets, None, strata, units, pi)
+        return self.rows.samples(stage, 1 / pi).merged(parents)
+
+    def variance(self, y: Floats) -> Floats | None:
+        """Σ N_h² S_h² (E[1/n_h] − 1/N_h)."""
+        if self.sizes.expected_inverse is None:
+            return None
+        strata, N = self.strata, self.N
+        squares = strata.totals((y - (strata.totals(y) / N)[strata.codes]) ** 2)
+        each = squares / np.maximum(N - 1, 1) * N * N * (self.sizes.expected_inverse - 1 / N)
+        return sum_by(segment_of(strata.bounds), each, len(strata.bounds) - 1)

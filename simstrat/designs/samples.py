@@ -1,0 +1,116 @@
+"""A block of samples as a few flat arrays, with the structure that a variance needs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simstrat.arrays import Bools, Floats, Ints, offsets_of
+
+
+class SampleError(Exception):
+    """A user's code failed on sample `index` of a block. The cause is chained."""
+
+    def __init__(self, index: int) -> None:
+        super().__init__(index)
+        self.index = index
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """One stage of selection in a block: samples hold groups, groups units, and units rows.
+
+    A group is whatever units were selected from independently: a stratum, a cluster of the stage
+    before, or the whole frame.
+    """
+
+    #: Sample b holds the groups `samples[b]:samples[b + 1]`.
+    samples: Ints
+    #: Group g holds the units `groups[g]:groups[g + 1]`, in their order of selection.
+    groups: Ints
+    #: Unit u holds the rows `spans[u]:spans[u + 1]`; None where each unit is one row.
+    spans: Ints | None
+    #: The plan's own number for each group and each unit.
+    group: Ints
+    unit: Ints
+    #: What the finite-population correction uses: a unit's π in its group, 0 with replacement.
+    fraction: Floats
+    #: For each group, the product of the fractions of the units it lies in; None at stage one.
+    reach: Floats | None = None
+
+    def slice(self, start: int, stop: int) -> Stage:
+        g0, g1 = self.samples[start], self.samples[stop]
+        u0, u1 = self.groups[g0], self.groups[g1]
+        return Stage(
+            self.samples[start : stop + 1] - g0,
+            self.groups[g0 : g1 + 1] - u0,
+            None if self.spans is None else self.spans[u0 : u1 + 1] - self.spans[u0],
+            self.group[g0:g1],
+            self.unit[u0:u1],
+            self.fraction[u0:u1],
+            None if self.reach is None else self.reach[g0:g1],
+        )
+
+    def per_row(self, values: np.ndarray) -> np.ndarray:
+        """A value per unit, repeated for each of the unit's rows."""
+        return values if self.spans is None else np.repeat(values, np.diff(self.spans), axis=-1)
+
+    def per_unit(self, values: np.ndarray) -> np.ndarray:
+        """A value per group, repeated for each of the group's units."""
+        return np.repeat(values, np.diff(self.groups))
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """Which sampled rows answered, and the classes within which they stand for the others."""
+
+    responds: Bools
+    classes: Ints
+    class_count: int
+    adjust: bool = True
+
+    def take(self, positions: Ints | slice) -> Response:
+        return replace(self, responds=self.responds[positions], classes=self.classes[positions])
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Sample b is the frame's rows `rows[offsets[b]:offsets[b + 1]]`, with their weights.
+
+    A row selected twice appears twice. Rows that did not respond are still here.
+    """
+
+    rows: Ints
+    offsets: Ints
+    weight: Floats
+    stages: tuple[Stage, ...] = ()
+    response: Response | None = None
+
+    @property
+    def count(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def n(self) -> Ints:
+        """The number of responding rows in each sample."""
+        if self.response is None:
+            return np.diff(self.offsets)
+        return np.diff(offsets_of(self.response.responds)[self.offsets])
+
+    def slice(self, start: int, stop: int) -> Samples:
+        if (start, stop) == (0, self.count):
+            return self
+        part = slice(self.offsets[start], self.offsets[stop])
+        return Samples(
+            self.rows[part],
+            self.offsets[start : stop + 1] - part.start,
+            self.weight[part],
+            tuple(stage.slice(start, stop) for stage in self.stages),
+            self.response and self.response.take(part),
+        )
+
+    def merged(self, offsets: Ints) -> Samples:
+        """Each run of samples `offsets[i]:offsets[i + 1]` as one sample."""
+        stages = tuple(replace(stage, samples=stage.samples[offsets]) for stage in self.stages)
+        return replace(self, offsets=self.offsets[offsets], stages=stages)

@@ -1,0 +1,52 @@
+"""What stays the same in a stage from sample to sample, and who makes its random choices."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simstrat.arrays import Floats, Ints, offsets_of
+from simstrat.designs.partition import Partition
+from simstrat.designs.selection.selector import Selector
+
+
+@dataclass(frozen=True, eq=False)
+class StagePlan:
+    """The variance rule of a stage. That of a collected sample has no selector."""
+
+    formula: str
+    #: Whether the formula is unbiased here.
+    unbiased: bool
+    groups: Partition
+    #: For each group, how many of the units selected from it are left to chance.
+    free: Ints
+    selector: Selector | None = None
+    unit_of_row: Ints | None = None
+    #: For balanced sampling: each unit's balancing variables, divided by its π.
+    balance: Floats | None = None
+
+    @classmethod
+    def of(cls, selector: Selector, groups: Partition, unit_of_row: Ints) -> StagePlan:
+        balance = None
+        if selector.x is not None:
+            balance = selector.x / np.where(selector.pi > 0, selector.pi, 1.0)[:, None]
+        certain = offsets_of(selector.pi * selector.correction_share >= 1)
+        free = np.rint(selector.n - np.diff(certain[selector.bounds])).astype(np.int64)
+        unbiased = selector.unbiased_formula
+        return cls(selector.formula, unbiased, groups, free, selector, unit_of_row, balance)
+
+
+class Chooser:
+    """Chooses units at random. Enumeration and permanent random numbers choose otherwise."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._rng = rng
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        """The generator, for randomness other than the selection of units."""
+        return self._rng
+
+    def choose(self, stage: StagePlan, groups: Ints) -> tuple[Ints, Ints]:
+        assert stage.selector is not None
+        return stage.selector.select(groups, self._rng)
