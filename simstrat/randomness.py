@@ -5,6 +5,7 @@ the four words of an SFC64 generator (Doty-Humphrey), seeded from the caller's `
 it inline. The stream equals that of `numpy.random.SFC64` from the same state.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,7 @@ def seed_from(rng: np.random.Generator) -> Seed:
     return rng.integers(0, 2**64, 4, dtype=np.uint64)
 
 
-@intrinsic
-def start(context: Any, seed: Any = None) -> Any:
+def _start(context: Any, seed: Any) -> Any:
     """`state = start(seed)` opens a kernel, and gives the state that the functions below step.
 
     The copy lives on the stack, so LLVM keeps it in registers. Stepping the array itself is
@@ -41,6 +41,9 @@ def start(context: Any, seed: Any = None) -> Any:
         return builder.bitcast(copy, words.type)
 
     return types.CPointer(types.uint64)(seed), generate
+
+
+start: Callable[[Seed], State] = intrinsic(_start)  # type: ignore[assignment]
 
 
 @inline

@@ -79,7 +79,7 @@ class Looped(Selector):
     def _classify(self) -> None:
         """Find out by trial whether sizes vary and units repeat."""
         rng = np.random.default_rng(0)
-        groups = np.arange(_TRIALS) % len(self.plans)
+        groups = [trial % len(self.plans) for trial in range(_TRIALS)]
         trials, sizes = [], []
         for group in groups:
             try:

@@ -67,7 +67,7 @@ class Numbers(Selector):
         return 1 / self.endings
 
     def select(self, groups: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
-        offsets = offsets_of(self.n[groups])
+        offsets = offsets_of(self.n[groups].astype(np.int64))
         return _blocks(groups, offsets, self.bounds, self.endings, seed_from(rng)), offsets
 
     def variance(self, y: Floats) -> Floats:

@@ -54,12 +54,13 @@ class VarianceRule:
         method, own = self.method, stage.formula
         if method in ("design", "collapsed"):
             return own
+        replaced = depth == 0 or method in ("sen_yates_grundy", "deville")
+        if own == "poisson" and replaced and method != "horvitz_thompson":
+            raise InputError(
+                "This variance estimator needs a fixed sample size, and would miss a part of the "
+                "variance under Poisson or Bernoulli sampling. Use variance='design'."
+            )
         if method in _PAIR_FORMS:
-            if own == "poisson" and method == "sen_yates_grundy":
-                raise InputError(
-                    "variance='sen_yates_grundy' needs a fixed sample size. "
-                    "Use variance='horvitz_thompson'."
-                )
             return own if own in ("srs", "poisson") else method  # Both forms reduce to these.
         if method == "deville":
             return own if own in ("srs", "with_replacement") else method
@@ -147,7 +148,9 @@ class VarianceRule:
                 "collapsed",
                 0,
             ):
-                names += [stage.groups.name(group) for group in np.flatnonzero(stage.free == 1)]
+                names += [
+                    stage.groups.name(group) for group in np.flatnonzero(stage.free == 1).tolist()
+                ]
             if formula == "with_replacement":
                 break
         return names

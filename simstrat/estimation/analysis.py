@@ -33,7 +33,7 @@ class Analysis(Procedure):
             for name, use in plan.uses.items()
             if any(str(name) == target.y for target in targets)
         ]
-        self.notes += self.caveats()
+        self.notes += self.caveats(plan.has_nonresponse)
         if (problem := self.singleton_problem()) is not None:
             warn(problem)
 

@@ -90,7 +90,8 @@ def _model(known: Known, numbers: list[str], margins: list[str]) -> Model:
     """Indicators for the margins (or else an intercept), then the numeric columns."""
     rows, N = len(known.data), known.N
     classes = [known.classes(name) for name in margins] or [(np.zeros(rows, int), np.array([N]))]
-    columns, entries, totals = [], [], []
+    columns, entries = [], []
+    totals: list[float] = []
     for codes, counts in classes:
         columns.append(codes + len(totals))
         entries.append(np.ones(rows))

@@ -61,8 +61,9 @@ def drawn_layers(sample: pd.DataFrame) -> list[Layer]:
         units = above.split(unit, pd.Index(unit_labels.astype(np.int64)), "cluster")
         lost = _per_group(sample, f"n_{s}", above).astype(np.int64) - np.diff(units.bounds)
         if (lost < 0).any() or (lost.any() and "poisson" not in formulas[s:]):
+            where = above.name(int(np.flatnonzero(lost)[0]))
             raise InputError(
-                f"Column n_{s} does not match the units of {above.name(int(np.flatnonzero(lost)[0]))}. "
+                f"Column n_{s} does not match the units of {where}. "
                 "Keep the design's columns as they were drawn."
             )
         pi = numeric(sample, f"pi_{s}")[units.first_rows]

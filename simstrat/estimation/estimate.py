@@ -81,10 +81,10 @@ def estimate(
         estimator = HorvitzThompson() if drawn or parameter == "total" else Hajek()
     if isinstance(estimator, Hajek) and parameter != "total" and N is None and totals is None:
         N = None if population is not None else float(weights.sum())  # It cancels.
-    given = {"variance": variance, "interval": interval, "df": df, "side": side}
-    given = {k: v for k, v in (given | {"singletons": singletons}).items() if v is not None}
     own = options_of(estimator)
-    options = Estimator(**({name: getattr(own, name) for name in vars(Estimator())} | given))
+    options = _changed(
+        own, variance=variance, interval=interval, df=df, side=side, singletons=singletons
+    )
     class_codes = layers[0].groups.codes if classes is None else labels(sample, classes)[0]
     rng = np.random.default_rng(check_whole("seed", seed, least=0))
 
@@ -100,12 +100,12 @@ def estimate(
         procedure = Procedure(estimator, options, stages, known, targets, level)
         block = samples if answered.all() else _responding(samples, answered, class_codes, name)
         result = _run(procedure, block, rng)
-        if drawn and options_of(estimator)._linear and not targets[0].is_ratio:
+        if drawn and own._linear and not targets[0].is_ratio:
             _warn_of_unsteady_mean(parameter, weights, known.N)
         domains = [None] if by is None else labels(data, by)[1]
         for t, (target, domain) in enumerate(zip(targets, domains, strict=True)):
             n = _count(target, answered, layers[0].units.codes)
-            _check_result(target, result.estimate[t, 0], result.variance[t, 0])
+            _check_result(target, Estimates(*(each[t, 0] for each in result)), block)
             rows.append(
                 {"y": target.y}
                 | ({} if by is None else {"domain": domain})
@@ -121,6 +121,12 @@ def estimate(
     if not rows:
         raise InputError("y is empty, but must name a column or several.")
     return pd.DataFrame(rows)
+
+
+def _changed(estimator: Estimator, **given: Any) -> Estimator:
+    """An estimator's options, with those that were given in their place."""
+    options = {name: getattr(estimator, name) for name in vars(Estimator())}
+    return Estimator(**options | {name: each for name, each in given.items() if each is not None})
 
 
 def _weights(sample: pd.DataFrame, name: str) -> Floats:
@@ -159,7 +165,7 @@ def _answered(sample: pd.DataFrame, names: list[str | None], missing: str) -> Bo
     columns = [
         numeric(sample, n, allow_missing=missing != "refuse") for n in names if n is not None
     ]
-    answered = np.isfinite(columns).all(axis=0)
+    answered = np.asarray(np.isfinite(columns).all(axis=0))
     if not answered.any():
         raise InputError(f"Column {names[0]!r} has no answers. Fill it in.")
     return answered
@@ -187,7 +193,7 @@ def _run(procedure: Procedure, samples: Samples, rng: np.random.Generator) -> Es
         if procedure.options.singletons == "refuse":
             raise InputError(problem)
         warn(problem)
-    for caveat in procedure.caveats():
+    for caveat in procedure.caveats(samples.response is not None):
         warn(caveat)
     try:
         return procedure.run(samples, rng)
@@ -215,7 +221,9 @@ def _count(target: Target, answered: Bools, units: Ints) -> int:
     return int(inside.sum())
 
 
-def _check_result(target: Target, estimate: float, variance: float) -> None:
+def _check_result(target: Target, result: Estimates, samples: Samples) -> None:
+    estimate, variance = result.estimate, result.variance
+    is_census = all((stage.fraction == 1).all() for stage in samples.stages)
     what = repr(target.y) + (f" in domain {target.domain!r}" if target.domain else "")
     if np.isnan(estimate):
         warn(
@@ -227,6 +235,8 @@ def _check_result(target: Target, estimate: float, variance: float) -> None:
             f"There is no standard error for {what}: its variance estimate is {variance:.6g}. "
             "Choose another variance estimator."
         )
+    elif target.parameter == "proportion" and result.lower == result.upper and not is_census:
+        warn(f"The interval for {what} has no width. Use interval='wilson' or 'clopper_pearson'.")
 
 
 def _figures(result: Estimates, t: int) -> dict[str, float]:

@@ -69,9 +69,9 @@ class Procedure:
         if not 0 < check_number("level", level) < 1:
             raise InputError(f"level is {level}, but must lie between 0 and 1, such as 0.95.")
         self.p = (1 + level) / 2 if options.side == "both" else level
-        self._refuse_what_would_be_wrong(stages[0].formula, first.parameter)
+        self._refuse_what_would_be_wrong(first.parameter)
 
-    def _refuse_what_would_be_wrong(self, formula: str, parameter: str) -> None:
+    def _refuse_what_would_be_wrong(self, parameter: str) -> None:
         options = self.options
         if self.p <= 0.5:
             raise InputError(f"A one-sided level must be above 0.5, but it is {self.p}.")
@@ -82,11 +82,6 @@ class Procedure:
             )
         if parameter == "quantile" and not self.compiled:
             raise InputError("A quantile needs final weights. Use one of the built-in estimators.")
-        if self.resampled and formula == "poisson":
-            raise InputError(
-                f"variance={options.variance!r} holds the sample size fixed, so it misses a part "
-                "of the variance under Poisson or Bernoulli sampling. Use variance='design'."
-            )
 
     def label(self, linear: bool) -> str:
         """The variance estimator's name, marked unless it is unbiased."""
@@ -101,14 +96,16 @@ class Procedure:
         without = self.options.variance in ("with_replacement", "ultimate_cluster")
         return not without and bool(samples.stages[0].fraction.any())
 
-    def caveats(self) -> list[str]:
-        if not (self.resampled and len(self.rule.stages) > 1):
+    def caveats(self, has_nonresponse: bool) -> list[str]:
+        stages = self.rule.stages
+        if not self.resampled or stages[0].formula == "with_replacement":
             return []
-        if self.rule.stages[0].formula == "with_replacement":
+        if len(stages) == 1 and not has_nonresponse:
             return []
         return [
             f"The {self.options.variance} corrects for the share of first-stage units sampled, and "
-            "so leaves out that share of the later stages' variance. variance='design' has it all."
+            "so leaves out that share of the variance from later stages and nonresponse. "
+            "variance='design' has it all."
         ]
 
     def singleton_problem(self) -> str | None:
@@ -130,7 +127,7 @@ class Procedure:
             fit, respondents = self._fit(samples)
             curves = [self._distribution(target, samples, fit) for target in self.targets]
             cuts = [
-                curve and curve.inverse(np.full(samples.count, target.quantile))
+                None if curve is None else curve.inverse(np.full(samples.count, target.quantile))
                 for target, curve in zip(self.targets, curves, strict=True)
             ]
             resampled = self._resample(samples, cuts, rng) if self.resampled else None
