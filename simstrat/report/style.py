@@ -1,0 +1,85 @@
+"""The look of every figure, kept apart from pyplot and from the user's matplotlib settings."""
+
+import io
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import seaborn
+from matplotlib.figure import Figure
+
+from simstrat.errors import check_choice, warn
+from simstrat.populations.write import atomic
+
+FORMATS = ("png", "svg", "pdf")
+PALETTE: list[str] = seaborn.color_palette("colorblind").as_hex()
+INK, FAINT = "#262626", "#e4e4e4"
+FONT_SIZE = 9
+
+_THEME = {
+    **seaborn.axes_style("whitegrid"),
+    "axes.prop_cycle": matplotlib.cycler(color=PALETTE),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.labelsize": FONT_SIZE,
+    "axes.titlesize": FONT_SIZE + 1,
+    # This font ships with matplotlib, so a figure looks the same on every machine.
+    "font.family": ["DejaVu Sans"],
+}
+# Journals refuse Type 3 fonts. The salt makes an SVG the same on every run.
+_SAVING: Any = {"pdf.fonttype": 42, "svg.hashsalt": "simstrat", "savefig.bbox": None}
+
+
+class ThemedFigure(Figure):
+    """A figure whose axes take the theme, and which a notebook can show without pyplot."""
+
+    def add_subplot(self, *args: Any, **kwargs: Any) -> Any:
+        with matplotlib.rc_context(_THEME):
+            axes = super().add_subplot(*args, **kwargs)
+        # Ticks are made when first drawn, long after the theme has been put away.
+        axes.tick_params(length=0, colors=INK, labelsize=FONT_SIZE - 1, grid_color=FAINT)
+        return axes
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png")
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """An empty figure of that many inches."""
+    return ThemedFigure(figsize=(width, height), dpi=120, facecolor="white", layout="none")
+
+
+def plain(text: object) -> str:
+    """`text` as matplotlib must get it to print it as it is, without reading $x$ as a formula."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in str(text)).replace(
+        "$", r"\$"
+    )
+
+
+def render(figure: Figure, file_format: str) -> bytes:
+    """The bytes of a PNG, SVG or PDF file, the same on every run."""
+    check_choice("figure format", file_format, FORMATS)
+    options: dict[str, Any] = {
+        "png": {"pil_kwargs": {"compress_level": 2}},
+        "svg": {"metadata": {"Date": None}},
+        "pdf": {"metadata": {"CreationDate": None}},
+    }[file_format]
+    buffer = io.BytesIO()
+    with matplotlib.rc_context(_SAVING), warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph")
+        figure.savefig(buffer, format=file_format, dpi="figure", **options)
+    # matplotlib warns once per letter that its font lacks.
+    lacking = "The figures' font lacks some letters of your labels, which show as boxes there."
+    messages = (str(each.message) for each in caught)
+    for message in dict.fromkeys(lacking if m.startswith("Glyph") else m for m in messages):
+        warn(message)
+    return buffer.getvalue()
+
+
+def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
+    """Write a PNG, SVG or PDF file, by the path's ending."""
+    content = render(figure, Path(path).suffix.lower().removeprefix("."))
+    with atomic(Path(path)) as temporary:
+        temporary.write_bytes(content)
