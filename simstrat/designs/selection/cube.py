@@ -1,0 +1,100 @@
+"""The cube method of balanced sampling."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from simstrat.arrays import Floats, Ints, segment_of, sum_by
+from simstrat.designs.selection.fixed import FixedSize, Outcomes, follow
+from simstrat.designs.selection.flight import ARRIVED, LANES, NOISE, fly
+from simstrat.designs.selection.selector import Split
+from simstrat.randomness import Seed
+
+# The probabilities so far, the units that have had their turn, and the constraints still kept.
+Flight = tuple[tuple[float, ...], frozenset[int], int]
+
+
+class Cube(FixedSize):
+    """Moves the π at random to 0 or 1, keeping Σ x/π (Deville and Tillé 2004).
+
+    The flight takes the units in a new random order at every draw, a few at a time (Chauvet and
+    Tillé 2006), and ends with at most q + 1 undecided. The landing settles those by giving up the
+    columns of `x` from the last to the first. The sample size is never given up, so it and π are
+    exact, and the error of each estimated total is that of at most q + 1 units. A column that
+    depends on earlier ones is passed over. The joint probabilities are not known. A draw costs
+    O(N q²).
+
+    >>> x = np.array([[0.0], [0], [1], [1]])
+    >>> selector = Cube(np.ones(4), np.array([0, 4]), np.array([2]), x)
+    >>> sorted(units.tolist() for units, chance in selector.outcomes(0))
+    [[0, 2], [0, 3], [1, 2], [1, 3]]
+    """
+
+    formula = "balanced"
+
+    def __init__(self, size: Floats, bounds: Ints, n: Ints, x: Floats) -> None:
+        super().__init__(size, bounds, n)
+        self.x = x
+        self._balance = _constraints(self.parts, x)
+
+    def _fill(self, groups: Ints, units: Ints, seed: Seed) -> None:
+        fly(self.parts, self._balance, groups, units, seed)
+
+    def _free_outcomes(self, span: slice, need: int) -> Outcomes:
+        balance = self._balance[span]
+        if len(balance) > 8:  # The flight's states are too many to follow.
+            raise NotImplementedError("The group is too large to list its samples.")
+        first = (tuple(self.parts.free_pi[span]), frozenset[int](), balance.shape[1])
+        samples: dict[tuple[int, ...], float] = defaultdict(float)
+        for (pi, _, _), chance in follow(first, lambda flight: _moves(balance, flight)).items():
+            samples[tuple(np.flatnonzero(np.array(pi) > 0.5))] += chance
+        return samples.items()
+
+
+def _constraints(parts: Split, x: Floats) -> Floats:
+    """1 and x/π for the free units, made orthogonal and of one scale within each group.
+
+    The first j columns span what they did, so the method is the same. A dependent one becomes 0.
+    """
+    pi, group, count = parts.free_pi, segment_of(parts.free_bounds), len(parts.need)
+
+    def total(values: Floats) -> Floats:
+        return sum_by(group, pi * values, count)[group]
+
+    def ratio(above: Floats, under: Floats, where: np.ndarray) -> Floats:
+        return np.divide(above, under, out=np.zeros(len(pi)), where=where)
+
+    columns, need = [np.ones(len(pi))], parts.need[group]
+    for raw in x[parts.free].T:
+        column = raw / (np.abs(raw).max(initial=0.0) or 1.0) / pi
+        before = total(np.abs(column))
+        for earlier in columns * 2:  # The second pass removes the rounding of the first.
+            length = total(earlier * earlier)
+            column -= ratio(total(column * earlier), length, length > 0) * earlier
+        after = total(np.abs(column))
+        columns.append(ratio(column * need, after, after > 1e-13 * before))
+    return np.column_stack(columns + [np.zeros(len(pi))] * (-len(columns) % LANES))
+
+
+def _moves(balance: Floats, flight: Flight) -> Iterator[tuple[Flight, float]]:
+    """The method by its definition, for listing the samples of a tiny group."""
+    values, seen, kept = flight
+    pi = np.array(values)
+    undecided = [k for k in seen if 0 < pi[k] < 1]
+    _, singular, vectors = np.linalg.svd(balance[undecided, :kept].T)
+    if undecided and (singular > NOISE * singular[0]).sum() < len(undecided):
+        direction = np.zeros(len(pi))
+        direction[undecided] = vectors[-1]
+        moving = np.abs(direction) > NOISE
+        ends = np.array([-pi, 1 - pi])[:, moving] / direction[moving]
+        up, down = ends.max(axis=0).min(), ends.min(axis=0).max()
+        for step, other in (up, down), (down, up):
+            after = np.where(moving, pi + step * direction, pi)
+            after = np.where(np.abs(after - after.round()) < ARRIVED, after.round(), after)
+            yield (tuple(after.round(14)), seen, kept), float(other / (other - step))
+    elif len(seen) < len(pi):
+        for k in set(range(len(pi))) - seen:
+            yield (values, seen | {k}, kept), 1 / (len(pi) - len(seen))
+    elif kept > 1:
+        yield (values, seen, kept - 1), 1.0
