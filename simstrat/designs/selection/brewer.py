@@ -46,7 +46,7 @@ class Brewer(FixedSize):
                 total = sum(weights.values())
                 yield from ((drawn | {k}, weight / total) for k, weight in weights.items())
 
-        return follow(frozenset(), moves).items()
+        return follow(frozenset[int](), moves).items()
 
 
 @kernel

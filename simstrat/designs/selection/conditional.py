@@ -23,7 +23,8 @@ from simstrat.designs.selection.spectrum import reach
 from simstrat.randomness import State, bits, uniform
 
 LEAF = 16
-# A table must fit the cache, and pays only if the walk takes a fair share of the units it visits.
+# The most for one group's table; ten times this for all. A table also pays only if the walk
+# takes a fair share of the units that it visits.
 MAX_TABLE_CELLS = 2_000_000
 _MAX_UNITS_PER_DRAW = 500
 _ONE = np.uint64(1)
@@ -33,11 +34,11 @@ Words = NDArray[np.uint64]
 
 
 class Law(NamedTuple):
-    """Everything that draws `count[g]` of the free units of each group g."""
+    """Everything that draws `need[g]` of the free units of each group g."""
 
     p: Floats
     q: Floats
-    count: Ints
+    need: Ints
     #: The groups' tables end to end. A group that has a tree has an empty one.
     table: Ints
     table_bounds: Ints
@@ -120,10 +121,10 @@ def _leading(limit: int) -> int:
 
 @kernel
 def _fill_tables(law: Law, bounds: Ints, row: Floats) -> None:
-    for g in range(len(law.count)):
+    for g in range(len(law.need)):
         if law.table_bounds[g + 1] == law.table_bounds[g]:
             continue
-        first, last, count = bounds[g], bounds[g + 1], law.count[g]
+        first, last, count = bounds[g], bounds[g + 1], law.need[g]
         table = law.table[law.table_bounds[g] :]
         _tabulate(law.p[first:last], law.q[first:last], count, table, row)
         words = (law.coarse_bounds[g + 1] - law.coarse_bounds[g]) // (count + 1)
@@ -176,7 +177,7 @@ def _shares(law: Law, left: int, count: int) -> tuple[int, int]:
 
 @kernel
 def _fill_nodes(law: Law, bounds: Ints) -> None:
-    for g in range(len(law.count)):
+    for g in range(len(law.need)):
         base = law.node_bounds[g]
         leaves = (law.node_bounds[g + 1] - base) // 2
         for leaf in range(leaves):
@@ -222,7 +223,7 @@ def _scan(state: State, table: Ints, coarse: Words, free: Ints, sample: Ints) ->
         if margins & _TOP_BITS == 0:
             k += 8
             continue
-        lane = np.int64(trailing_zeros(margins & _TOP_BITS)) >> 3
+        lane = np.int64(trailing_zeros(margins & _TOP_BITS)) >> 3  # type: ignore[call-arg]
         k += lane
         sample[np.uint64(at)] = free[np.uint64(k)]
         if np.int64(margins >> np.uint64(8 * lane)) & 127:
@@ -235,7 +236,7 @@ def _scan(state: State, table: Ints, coarse: Words, free: Ints, sample: Ints) ->
 
 @inline
 def draw(state: State, parts: Split, law: Law, group: int, scratch: Scratch, sample: Ints) -> None:
-    """Fill `sample`, of length `law.count[group]`, with free units of the group."""
+    """Fill `sample`, of length `law.need[group]`, with free units of the group."""
     first, last = parts.free_bounds[group], parts.free_bounds[group + 1]
     base = law.node_bounds[group]
     leaves = (law.node_bounds[group + 1] - base) // 2
@@ -243,6 +244,7 @@ def draw(state: State, parts: Split, law: Law, group: int, scratch: Scratch, sam
         table, coarse = law.table[law.table_bounds[group] :], law.coarse[law.coarse_bounds[group] :]
         _scan(state, table, coarse, parts.free[first:last], sample)
         return
+    # The left child goes next, and the right one waits on the stack with its share.
     stack, depth, at = scratch.stack, 0, 0
     i, count = 1, len(sample)
     while at < len(sample):

@@ -7,7 +7,7 @@ import numpy as np
 
 from simstrat.arrays import Floats, Ints, segment_of, sum_by
 from simstrat.designs.selection.fixed import FixedSize, Outcomes, follow
-from simstrat.designs.selection.flight import ARRIVED, LANES, NOISE, fly
+from simstrat.designs.selection.flight import ARRIVED, LANES, LEAST_PI, NOISE, fly
 from simstrat.designs.selection.selector import Split
 from simstrat.randomness import Seed
 
@@ -22,8 +22,8 @@ class Cube(FixedSize):
     Tillé 2006), and ends with at most q + 1 undecided. The landing settles those by giving up the
     columns of `x` from the last to the first. The sample size is never given up, so it and π are
     exact, and the error of each estimated total is that of at most q + 1 units. A column that
-    depends on earlier ones is passed over. The joint probabilities are not known. A draw costs
-    O(N q²).
+    depends on earlier ones is passed over, and a probability within 1e-11 of 0 or 1 is rounded.
+    The joint probabilities are not known. A draw costs O(N q²).
 
     >>> x = np.array([[0.0], [0], [1], [1]])
     >>> selector = Cube(np.ones(4), np.array([0, 4]), np.array([2]), x)
@@ -45,7 +45,7 @@ class Cube(FixedSize):
         balance = self._balance[span]
         if len(balance) > 8:  # The flight's states are too many to follow.
             raise NotImplementedError("The group is too large to list its samples.")
-        first = (tuple(self.parts.free_pi[span]), frozenset[int](), balance.shape[1])
+        first = (tuple(self.parts.free_pi[span].clip(LEAST_PI)), frozenset[int](), balance.shape[1])
         samples: dict[tuple[int, ...], float] = defaultdict(float)
         for (pi, _, _), chance in follow(first, lambda flight: _moves(balance, flight)).items():
             samples[tuple(np.flatnonzero(np.array(pi) > 0.5))] += chance
@@ -57,7 +57,8 @@ def _constraints(parts: Split, x: Floats) -> Floats:
 
     The first j columns span what they did, so the method is the same. A dependent one becomes 0.
     """
-    pi, group, count = parts.free_pi, segment_of(parts.free_bounds), len(parts.need)
+    group, count = segment_of(parts.free_bounds), len(parts.need)
+    pi = parts.free_pi.clip(LEAST_PI)
 
     def total(values: Floats) -> Floats:
         return sum_by(group, pi * values, count)[group]
@@ -82,15 +83,18 @@ def _moves(balance: Floats, flight: Flight) -> Iterator[tuple[Flight, float]]:
     values, seen, kept = flight
     pi = np.array(values)
     undecided = [k for k in seen if 0 < pi[k] < 1]
-    _, singular, vectors = np.linalg.svd(balance[undecided, :kept].T)
+    columns = balance[undecided, :kept].T
+    scale = np.abs(columns).max(axis=0)
+    _, singular, vectors = np.linalg.svd(columns / scale)
     if undecided and (singular > NOISE * singular[0]).sum() < len(undecided):
         direction = np.zeros(len(pi))
-        direction[undecided] = vectors[-1]
-        moving = np.abs(direction) > NOISE
+        direction[undecided] = np.where(np.abs(vectors[-1]) > NOISE, vectors[-1], 0.0) / scale
+        direction[np.abs(direction).argmax()] -= direction.sum()
+        moving = direction != 0
         ends = np.array([-pi, 1 - pi])[:, moving] / direction[moving]
         up, down = ends.max(axis=0).min(), ends.min(axis=0).max()
         for step, other in (up, down), (down, up):
-            after = np.where(moving, pi + step * direction, pi)
+            after = pi + step * direction
             after = np.where(np.abs(after - after.round()) < ARRIVED, after.round(), after)
             yield (tuple(after.round(14)), seen, kept), float(other / (other - step))
     elif len(seen) < len(pi):

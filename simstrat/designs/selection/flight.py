@@ -14,10 +14,13 @@ from simstrat.arrays import Floats, Ints
 from simstrat.compiled import inline, kernel
 from simstrat.designs.selection.fixed import place_certain, shuffle
 from simstrat.designs.selection.selector import Split
+from simstrat.errors import InputError
 from simstrat.randomness import Seed, State, start, uniform
 
 # A probability this close to 0 or 1 has arrived: with ties, several units do so in one move.
 ARRIVED = 1e-11
+# A smaller π counts as this, so that nothing overflows for a unit that is never drawn.
+LEAST_PI = 1e-30
 # A coordinate this far below the largest is taken for rounding error.
 NOISE = 1e-9
 # The inverse is built afresh after this many moves, or in place of a pivot this small.
@@ -48,7 +51,11 @@ def fly(parts: Split, balance: Floats, groups: Ints, units: Ints, seed: Seed) ->
     pi, direction, waiting_pi = np.empty((3, width + 1))
     lanes = (0,) * (width // LANES)
     basis = Basis(lanes, unit, pi, direction, np.empty(width**2), waiting, waiting_pi)
-    _select(parts, balance, basis, np.arange(count), groups, units, seed)
+    if not _select(parts, balance, basis, np.arange(count), groups, units, seed):
+        raise InputError(
+            "The cube method lost its precision on these balancing variables. "
+            "Drop or transform those whose x/π spans many orders of magnitude."
+        )
 
 
 @inline
@@ -115,7 +122,7 @@ def _arrivals(basis: Basis) -> tuple[int, int]:
     """How many units have arrived at 0 or 1, and the slot of one of them."""
     count = slot = 0
     for i in range(LANES * len(basis.lanes) + 1):
-        arrived = np.int64(abs(basis.pi[i] - 0.5) > 0.5 - ARRIVED)
+        arrived = int(abs(basis.pi[i] - 0.5) > 0.5 - ARRIVED)
         count, slot = count + arrived, max(slot, arrived * i)
     return count, slot
 
@@ -138,7 +145,8 @@ def _pivot(basis: Basis, slot: int) -> None:
 @kernel
 def _select(
     parts: Split, balance: Floats, basis: Basis, order: Ints, groups: Ints, units: Ints, seed: Seed
-) -> None:
+) -> bool:
+    """Returns False if the arithmetic broke down."""
     state, at, width = start(seed), 0, LANES * len(basis.lanes)
     for g in groups:
         at = place_certain(parts, g, units, at)
@@ -151,12 +159,14 @@ def _select(
                 waiting -= 1
                 unit, pi = basis.waiting[waiting], basis.waiting_pi[waiting]
             elif k < last:
-                unit, pi = order[k], parts.free_pi[order[k]]
+                unit, pi = order[k], max(parts.free_pi[order[k]], LEAST_PI)
                 k += 1
             else:  # The landing.
                 kept -= 1
                 waiting = _restart(basis, kept, 0)
                 if kept == 0:  # Rounding left the last unit a hair short of 1.
+                    if waiting != 1 or at + 1 != end or not basis.waiting_pi[0] > 0.5:
+                        return False
                     units[at] = parts.free[basis.waiting[0]]
                     at += 1
                 continue
@@ -169,6 +179,8 @@ def _select(
                 count = 2
                 while count > 1 and at < end:
                     count, slot = _arrivals(basis)
+                    if count == 0:
+                        return False
                     i = np.uint64(slot)
                     units[np.uint64(at)] = parts.free[np.uint64(basis.unit[i])]
                     at += basis.pi[i] > 0.5
@@ -180,3 +192,4 @@ def _select(
                     waiting, moves = _restart(basis, kept, waiting), 0
                     continue
             _pivot(basis, slot)
+    return True

@@ -30,8 +30,9 @@ class MaxEntropy(FixedSize):
 
     The Poisson probabilities are fitted until the π are the wanted ones to about 12 digits. The
     joint probabilities and the variance are exact. Set-up and variance cost O(N). A draw costs
-    O(N) in a small or densely sampled group, and O(n log(N/n)) in any other.
+    O(n + N/8) in a small or densely sampled group, and O(n log(N/n)) in any other.
 
+    >>> import numpy as np
     >>> selector = MaxEntropy(np.array([1.0, 2, 3, 4]), np.array([0, 4]), np.array([2]))
     >>> selector.joint(0)[0].round(4).tolist()
     [0.2, 0.0311, 0.053, 0.1158]

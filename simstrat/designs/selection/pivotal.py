@@ -35,18 +35,20 @@ class Pivotal(FixedSize):
 
         def moves(duels: Duels) -> Iterator[tuple[Duels, float]]:
             seen, taken, holder = duels
-            held = sum(pi[k] for k in seen) - len(taken)
+            held = max(sum(pi[k] for k in seen) - len(taken), 0.0)
             for k in set(range(len(pi))) - seen:
                 turn, both = 1 / (len(pi) - len(seen)), held + pi[k]
                 if both < 1:
-                    yield (seen | {k}, taken, k), turn * pi[k] / both
-                    yield (seen | {k}, taken, holder), turn * held / both
+                    handed, if_handed, if_kept = pi[k] / both, taken, taken
                 else:
-                    yield (seen | {k}, taken | {holder}, k), turn * (1 - pi[k]) / (2 - both)
-                    yield (seen | {k}, taken | {k}, holder), turn * (1 - held) / (2 - both)
+                    handed = min((1 - pi[k]) / (2 - both), 1.0)
+                    if_handed, if_kept = taken | {holder}, taken | {k}
+                yield (seen | {k}, if_handed, k), turn * handed
+                yield (seen | {k}, if_kept, holder), turn * (1 - handed)
 
+        first: Duels = (frozenset(), frozenset(), -1)
         samples: dict[frozenset[int], float] = defaultdict(float)
-        for (_, taken, holder), chance in follow((frozenset(), frozenset(), -1), moves).items():
+        for (_, taken, holder), chance in follow(first, moves).items():
             samples[taken if len(taken) == need else taken | {holder}] += chance
         return samples.items()
 

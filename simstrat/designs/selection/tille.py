@@ -45,7 +45,7 @@ class Tille(FixedSize):
 
     π, the joint probabilities and the variance are exact. Some pairs may never be drawn
     together. A draw undoes the steps from the last to the first, skipping the units that are not
-    taken, so it costs O(n + log N) on average where the sample is sparse, and at most O(N).
+    taken, so its cost follows n where the sample is sparse, and is at most O(N).
 
     >>> selector = Tille(np.array([1.0, 2, 3, 4]), np.array([0, 4]), np.array([2]))
     >>> selector.joint(0)[0].round(4).tolist()
@@ -71,7 +71,7 @@ class Tille(FixedSize):
         _select(self.parts, self._steps, groups, units, seed)
 
     def _free_joint(self, span: slice, need: int) -> Floats:
-        steps = Steps(*(each[span] for each in self._steps))
+        steps = Steps._make(each[span] for each in self._steps)
         removed = steps.high - steps.low
         together = (1 - removed[:, None] - removed) * steps.both_stay[:, None]
         apart = np.outer(steps.with_smaller, self.parts.free_pi[span])
