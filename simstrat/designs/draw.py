@@ -49,7 +49,8 @@ def draw(frame: pd.DataFrame, design: Any, seed: int = 1, prn: str | None = None
     added = _design_columns(plan, samples)
     if isinstance(numbers := plan.stages[-1].selector, Numbers):
         added = _as_numbers(added, sample, samples, numbers, rng)
-    return _beside(sample, added)
+    units = [added[f"unit_{s}"] for s in range(len(plan.stages), 0, -1)]
+    return _beside(sample, added).iloc[np.lexsort(units)]
 
 
 class Permanent(Chooser):
@@ -106,7 +107,7 @@ def _design_columns(plan: Plan, samples: Samples) -> dict[str, Any]:
         strata = np.array([rule.groups.path(g) if is_stratified else "all" for g in stage.group])
         per_unit = {
             "stratum": stage.per_unit(strata),
-            "unit": np.arange(len(stage.unit)) + 1,
+            "unit": np.argsort(stage.in_frame_order()) + 1,
             "fpc": stage.per_unit(np.diff(rule.selector.bounds)[stage.group]),
             "n": stage.per_unit(np.diff(stage.groups)),
             "pi": _stage_pi(rule, stage),

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simstrat.arrays import Bools, Floats, Ints, offsets_of
+from simstrat.arrays import Bools, Floats, Ints, offsets_of, segment_of
 
 
 class SampleError(Exception):
@@ -27,7 +27,7 @@ class Stage:
 
     #: Sample b holds the groups `samples[b]:samples[b + 1]`.
     samples: Ints
-    #: Group g holds the units `groups[g]:groups[g + 1]`, in their order of selection.
+    #: Group g holds the units `groups[g]:groups[g + 1]`.
     groups: Ints
     #: Unit u holds the rows `spans[u]:spans[u + 1]`; None where each unit is one row.
     spans: Ints | None
@@ -51,6 +51,10 @@ class Stage:
             self.fraction[u0:u1],
             None if self.reach is None else self.reach[g0:g1],
         )
+
+    def in_frame_order(self) -> Ints:
+        """The units' positions, sorted within each group as the plan numbers them."""
+        return np.lexsort((self.unit, segment_of(self.groups)))
 
     def per_row(self, values: np.ndarray) -> np.ndarray:
         """A value per unit, repeated for each of the unit's rows."""

@@ -127,7 +127,8 @@ class VarianceRule:
         if formula == "poisson":
             return formulas.poisson(z, fraction, stage.groups)
         if formula == "successive_differences":
-            return formulas.successive_differences(z, fraction, stage.groups)
+            order = stage.in_frame_order()
+            return formulas.successive_differences(z[order], fraction[order], stage.groups)
         if (balance := self.stages[depth].balance) is not None and formula == "balanced":
             return formulas.balanced(z, fraction, stage.groups, stage.unit, balance)
         if formula == "with_replacement" != self.stages[depth].formula:

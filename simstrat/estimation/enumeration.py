@@ -58,13 +58,8 @@ def enumerate_samples(
     if not isinstance(chosen, Mapping) or not chosen:
         raise InputError("estimators must map names to estimators, such as {'hajek': Hajek()}.")
     analyses = {name: Analysis(each, plan, frame, targets, level) for name, each in chosen.items()}
-    ordered = isinstance(plan.stages[0].selector, OrderedSystematic)
-    for analysis in analyses.values():
-        method = analysis.options.variance
-        if method == "bootstrap" or (method == "successive_differences" and not ordered):
-            raise InputError(
-                f"variance={method!r} is random given the sample. Simulate it instead."
-            )
+    if any(analysis.options.variance == "bootstrap" for analysis in analyses.values()):
+        raise InputError("The bootstrap is random given the sample. Simulate it instead.")
     samples, probability = _all_samples(plan)
     rows = [tuple(sorted(part.tolist())) for part in np.split(samples.rows, samples.offsets[1:-1])]
     tables = []
@@ -147,7 +142,8 @@ def _outcomes(selector: Selector | None, group: int) -> list[Outcome]:
         return [(np.asarray(units, np.int64), p) for units, p in selector.outcomes(group) if p > 0]
     except NotImplementedError:
         raise InputError(
-            "The probabilities of this design's samples are not known exactly. Simulate instead."
+            "The probabilities of this design's samples have no formula, or none that can be "
+            "followed for this many units. Simulate instead."
         ) from None
 
 
