@@ -1,0 +1,20 @@
+# The keys of a study, which are the arguments of simstrat.simulate, and their defaults.
+defaults: [_self_, estimators/ht]
+
+population: null
+y: null
+designs: null
+estimators: {}
+parameter: mean
+by: null
+denominator: null
+quantile: null
+replicates: 1000
+precision: null
+seed: 1
+level: 0.95
+n_jobs: -1
+backend: auto
+scheduler: null
+output: null
+overwrite: false

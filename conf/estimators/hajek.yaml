@@ -1,0 +1,4 @@
+# @package _global_
+# Hajek's weighted mean
+estimators:
+  hajek: {_target_: simstrat.Hajek}

@@ -1,0 +1,4 @@
+# @package _global_
+# Horvitz-Thompson, the default
+estimators:
+  ht: {_target_: simstrat.HorvitzThompson}

@@ -1,0 +1,298 @@
+"""A study's config: the defaults, then a study file or an experiment, then the overrides."""
+
+import copy
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from simstrat.cli import own_code
+from simstrat.cli.overrides import AXES, Override, apply, expand, parse
+from simstrat.cli.presets import Config, defaults, descriptions, preset
+from simstrat.cli.study_file import read_study_file
+from simstrat.cli.targets import build, check_component
+from simstrat.errors import InputError, check_choice, unknown
+from simstrat.populations.bundled import BUNDLED
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DEFAULT_EXPERIMENT = "belgian_pps"
+#: Keys that say where and how a study runs. They change no result, and are not saved.
+RUNNING = ("n_jobs", "backend", "scheduler", "output", "overwrite")
+_EXAMPLES = {
+    "designs": "{_target_: simstrat.SRS, n: 100}",
+    "estimators": "{_target_: simstrat.Ratio, x: COLUMN}",
+}
+_REFERENCE = re.compile(r"\$\{([^${}]+)\}")
+
+
+@dataclass(frozen=True)
+class StudyConfig:
+    """One study. `values` holds the arguments of `simulate` as plain data, with absolute paths."""
+
+    name: str
+    values: Config
+    #: In a sweep, this study's value of each swept key.
+    labels: Config
+
+    @cached_property
+    def designs(self) -> dict[str, Any]:
+        return self._components("designs")
+
+    @cached_property
+    def estimators(self) -> dict[str, Any]:
+        return self._components("estimators")
+
+    def _components(self, axis: str) -> dict[str, Any]:
+        nodes, example = self.values[axis], _EXAMPLES[axis]
+        if not nodes or not isinstance(nodes, dict) or "_target_" in nodes:
+            raise InputError(f"The study needs {axis}, each under a name: {{first: {example}}}.")
+        built = {}
+        for name, node in nodes.items():
+            check_component(node, f"{axis}.{name}", example)
+            built[name] = build(node, f"{axis}.{name}", estimator=axis == "estimators")
+        return built
+
+    def frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        node = self._population
+        source = Path(str(node.get("source")))
+        if "_target_" not in node and not (source.suffix or source.exists()):
+            names = [*BUNDLED, *descriptions("population")]
+            check_choice("population or file", source.name, names)
+        frame = build({"_target_": "simstrat.load", **node}, "population")
+        if not isinstance(frame, pd.DataFrame):
+            raise InputError(
+                f"population: {node['_target_']} returned a {type(frame).__name__}, but must "
+                "return a DataFrame."
+            )
+        return frame
+
+    @property
+    def population_name(self) -> str:
+        node = self._population
+        if "_target_" in node:
+            return str(node["_target_"]).rpartition(".")[2]
+        return Path(str(node["source"])).stem
+
+    @property
+    def _population(self) -> Config:
+        node = self.values["population"]
+        if not isinstance(node, dict) or not ("_target_" in node or node.get("source")):
+            raise InputError(
+                "The study needs a population: a bundled name, a file, "
+                "{source: FILE, sheet: ...} or {_target_: simstrat.synthetic, N: ...}."
+            )
+        return node
+
+    def saved(self, folder: Path) -> Config:
+        """The config to keep in `folder`, from where it can be run again."""
+        kept = {key: value for key, value in self.values.items() if key not in RUNNING}
+        kept = _moved(kept, lambda path: _relative(path, folder), lambda target: target)
+        if list(kept["population"]) == ["source"]:
+            kept["population"] = kept["population"]["source"]
+        return kept
+
+
+def load_study(path: str | Path, overrides: Sequence[str] = ()) -> StudyConfig:
+    """The one study that a file describes, after any `key=value` overrides."""
+    studies = load_studies(path, overrides)
+    if studies[0].labels:
+        raise InputError(f"{path} is a sweep of {len(studies)} studies. Give a single study.")
+    return studies[0]
+
+
+def load_studies(
+    path: str | Path | None, overrides: Sequence[str] = (), *, sweep: bool = False
+) -> list[StudyConfig]:
+    """The studies of a command line: one, or with `sweep` one for each combination of values."""
+    parsed = [parse(word) for word in overrides]
+    for word, each in zip(overrides, parsed, strict=True):
+        if each.choices and not sweep:
+            raise InputError(
+                f"{word!r} has several values. Add -m to sweep over them, write "
+                f"{each.key}=[a,b] for a list, or put text in quotes: \"{each.key}='a,b'\"."
+            )
+        if each.choices and each.key in RUNNING:
+            raise InputError(
+                f"{each.key} changes no result, so it cannot be swept. Give one value."
+            )
+    in_file = None if path is None else _file_studies(Path(path))
+    studies = []
+    for labels, chosen in expand(parsed):
+        for start in _starts(in_file, chosen):
+            values = _composed(start.values, [each for each in chosen if each.key != "experiment"])
+            studies.append(StudyConfig(start.name, values, start.labels | labels))
+    return studies
+
+
+def _file_studies(path: Path) -> list[StudyConfig]:
+    """A file holds one study, or the runs of a saved sweep. A folder means its config.yaml."""
+    if path.is_dir():
+        path = path / "config.yaml"
+    content, folder = read_study_file(path), path.absolute().parent
+    name = folder.resolve().name if path.stem == "config" else path.stem
+    if list(content) != ["runs"]:
+        return [StudyConfig(name, _anchored(content, folder), {})]
+    try:
+        runs = [(dict(run["study"]), dict(run["labels"])) for run in content["runs"]]
+    except (KeyError, TypeError, ValueError):
+        runs = []
+    if not runs:
+        raise InputError(f"{path}: runs must be a list, each item with its labels and study.")
+    return [StudyConfig(name, _anchored(study, folder), labels) for study, labels in runs]
+
+
+def _starts(in_file: list[StudyConfig] | None, overrides: list[Override]) -> list[StudyConfig]:
+    given = {each.key: each.value for each in overrides}
+    if in_file is not None:
+        if "experiment" in given:
+            raise InputError("Give a study file or experiment=NAME, not both.")
+        return in_file
+    if "experiment" not in given and {"population", "y"} <= given.keys():
+        return [StudyConfig("study", {"designs": "srs"}, {})]
+    name = given.get("experiment", DEFAULT_EXPERIMENT)
+    return [StudyConfig(name, preset("experiment", name), {})]
+
+
+def _composed(start: Config, overrides: list[Override]) -> Config:
+    config = defaults()
+    keys = list(config)
+    config |= copy.deepcopy(start)
+    for axis in ("population", *AXES):
+        config[axis] = _chosen(config, axis, config[axis], {})
+    # Checked before the overrides, which may replace the designs that use a variable.
+    _check_keys(start, keys, config)
+    for override in overrides:
+        value = copy.deepcopy(override.value)
+        if override.key in ("population", *AXES) and override.prefix != "~":
+            value = _chosen(config, override.key, value, config.get(override.key))
+        apply(config, replace(override, value=value))
+    _check_keys([each.key.partition(".")[0] for each in overrides], keys, config)
+    resolved = {key: _resolved(config.get(key, value), config) for key, value in defaults().items()}
+    return _anchored(resolved, Path.cwd())
+
+
+def _chosen(config: Config, axis: str, value: Any, present: Any) -> Any:
+    """`value` with the names of presets, or of the study's own components, filled in."""
+    if axis == "population":
+        if not isinstance(value, str):
+            return value
+        if value in descriptions(axis):
+            return preset(axis, value)[axis]
+        return {"source": value}
+    names = [value] if isinstance(value, str) else value
+    if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+        return value
+    own = present if isinstance(present, dict) else {}
+    chosen = {}
+    for name in names:
+        if name in own:
+            chosen[name] = own[name]
+            continue
+        if name not in descriptions(axis):
+            raise unknown(f"name in {axis}", name, dict.fromkeys([*own, *descriptions(axis)]))
+        found = preset(axis, name)
+        chosen |= found.pop(axis)
+        for variable, default in found.items():
+            config.setdefault(variable, default)
+    return chosen
+
+
+def _check_keys(given: Iterable[str], keys: list[str], config: Config) -> None:
+    """A key is an argument of `simulate`, or a variable that some `${key}` refers to."""
+    used = [name.partition(".")[0] for name in _references(config)]
+    valid = list(dict.fromkeys([*keys, *(name for name in used if name in config)]))
+    for key in given:
+        if key in valid:
+            continue
+        error = unknown("key", key, [*valid, "experiment"] if key != "experiment" else valid)
+        for axis in AXES:
+            nodes = config[axis].values() if isinstance(config.get(axis), dict) else []
+            if any(isinstance(node, dict) and key in node for node in nodes):
+                error = InputError(f"{error} To set it in all {axis}, write '{axis}.*.{key}=...'.")
+        raise error
+
+
+def _references(node: Any) -> Iterator[str]:
+    if isinstance(node, dict | list):
+        for each in node.values() if isinstance(node, dict) else node:
+            yield from _references(each)
+    elif isinstance(node, str) and (match := _REFERENCE.fullmatch(node)):
+        yield match[1]
+
+
+def _resolved(node: Any, config: Config, open_keys: tuple[str, ...] = ()) -> Any:
+    """A value that is exactly `${key}`, for a key of the config, becomes that key's value.
+
+    Everything else stays text, since it may be a column's name or a label.
+    """
+    if isinstance(node, dict):
+        return {key: _resolved(value, config, open_keys) for key, value in node.items()}
+    if isinstance(node, list):
+        return [_resolved(value, config, open_keys) for value in node]
+    key = next(_references(node), None)
+    if key is None or key in open_keys:
+        return node
+    value: Any = config
+    for part in key.split("."):
+        if not isinstance(value, dict) or part not in value:
+            return node
+        value = value[part]
+    if value == "???":
+        raise InputError(f"The study needs a value for {key}. Add {key}=... to the command.")
+    return _resolved(value, config, (*open_keys, key))
+
+
+def _anchored(config: Config, folder: Path) -> Config:
+    """`config` with its paths, and its `_target_`s in the user's files, fixed to `folder`."""
+
+    def place(target: str) -> str:
+        return f"./{target}" if own_code.holds(folder, target) else target
+
+    return _moved(config, lambda path: (folder / Path(path).expanduser()).as_posix(), place)
+
+
+def _moved(config: Config, move: Callable[[str], str], place: Callable[[str], str]) -> Config:
+    """A copy of `config` with `move` applied to every path in it."""
+
+    def source(value: Any) -> Any:
+        named = value in BUNDLED or value in descriptions("population")
+        return value if named or not value else move(value)
+
+    def walk(node: Any) -> Any:
+        if isinstance(node, list):
+            return [walk(each) for each in node]
+        if not isinstance(node, dict):
+            return node
+        node = {key: walk(value) for key, value in node.items()}
+        if isinstance(node.get("_target_"), str):
+            head, slash, dotted = place(node["_target_"]).rpartition("/")
+            node["_target_"] = f"{move(head + slash)}/{dotted}" if slash else dotted
+        return node
+
+    config = walk(config)
+    population = config.get("population")
+    if isinstance(population, str):
+        config["population"] = source(population)
+    elif isinstance(population, dict) and isinstance(population.get("source"), str):
+        if population.get("_target_", "simstrat.load") == "simstrat.load":
+            population["source"] = source(population["source"])
+    if config.get("output") is not None:
+        config["output"] = move(str(config["output"]))
+    return config
+
+
+def _relative(path: str, folder: Path) -> str:
+    """`path` as seen from `folder`, so that a project can be moved as a whole."""
+    absolute = Path(path).parent.resolve() / Path(path).name
+    try:
+        relative = Path(os.path.relpath(absolute, folder.resolve())).as_posix()
+    except ValueError:  # On another drive.
+        return absolute.as_posix()
+    return relative if relative.startswith("..") else f"./{relative}"

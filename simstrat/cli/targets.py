@@ -1,0 +1,123 @@
+"""Turn `_target_` nodes into objects, and check their names and arguments first."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+from hydra.errors import InstantiationException
+from hydra.utils import instantiate
+
+import simstrat
+from simstrat.cli.own_code import import_own
+from simstrat.errors import InputError, listed, unknown
+
+_SPECIAL = ("_target_", "_args_", "_partial_")
+
+
+def build(node: Any, where: str, *, estimator: bool = False) -> Any:
+    """`node` with every `_target_` in it called. `where` is its key, for messages.
+
+    An `estimator` that is a plain function of the sample is not called, but given its options.
+    Values never pass through OmegaConf, which would read `${x}` or `???` in a label as syntax.
+    """
+    if isinstance(node, list):
+        return [build(each, where) for each in node]
+    if not isinstance(node, dict):
+        return node
+    options = {
+        key: build(value, f"{where}.{key}") for key, value in node.items() if key not in _SPECIAL
+    }
+    if "_target_" not in node:
+        return options
+    arguments = build(node.get("_args_", []), where)
+    try:
+        target = _locate(node["_target_"])
+        missing = _check_arguments(target.func, arguments, options)
+        if node.get("_partial_") or (estimator and _takes_sample(target.func, missing)):
+            bound = functools.partial(target.func, *arguments, **options)
+            return bound if arguments or options else target.func
+        if missing:
+            raise InputError(f"{_name(target.func)} needs {listed(missing)}.")
+        return target(*arguments, **options)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from error
+    except Exception as error:
+        raise InputError(
+            f"{where}: {node['_target_']} raised {type(error).__name__}: {error}"
+        ) from error
+
+
+def check_component(node: Any, where: str, example: str) -> None:
+    """A design or an estimator must be a mapping with a `_target_`."""
+    if isinstance(node, dict) and "_target_" in node:
+        return
+    raise InputError(f"{where} is {node!r}, but must name a _target_, as in {example}.")
+
+
+def _locate(name: object) -> Any:
+    """Hydra's partial for a dotted name, which may follow the folder of the user's own file."""
+    if not isinstance(name, str):
+        raise InputError(f"_target_ is {name!r}, but must be a name such as simstrat.SRS.")
+    dotted = import_own(name)
+    try:
+        return instantiate({"_target_": dotted, "_partial_": True})
+    except InstantiationException as error:
+        raise _unlocated(dotted, error) from None
+
+
+def _unlocated(dotted: str, error: Exception) -> InputError:
+    home, _, name = dotted.rpartition(".")
+    try:
+        module = import_module(home)
+    except (ImportError, ValueError, TypeError):
+        built_in = unknown("_target_", dotted, [f"simstrat.{each}" for each in _components()])
+        own = f" Your own {name} goes in {home}.py beside the study file." if home else ""
+        return InputError(f"{built_in}{own}")
+    if hasattr(module, name):
+        return InputError(f"{dotted} cannot be a _target_. {str(error).splitlines()[0]}")
+    if module is simstrat:
+        return unknown("_target_", dotted, [f"simstrat.{each}" for each in _components()])
+    names = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
+    return unknown("_target_", dotted, [f"{home}.{each}" for each in names])
+
+
+def _components() -> list[str]:
+    return [name for name in simstrat.__all__ if name[0].isupper() or name == "synthetic"]
+
+
+def _check_arguments(target: Callable[..., Any], arguments: Any, options: Any) -> list[str]:
+    """Refuse an unknown argument, and return the required ones that are not given."""
+    if not isinstance(arguments, list):
+        raise InputError(f"_args_ is {arguments!r}, but must be a list.")
+    try:
+        parameters = list(inspect.signature(target).parameters.values())
+    except ValueError:  # Written in C, without a signature.
+        return []
+    named = [
+        each for each in parameters if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)
+    ]
+    names = [each.name for each in named]
+    if not any(each.kind == each.VAR_KEYWORD for each in parameters):
+        for key in options:
+            if key not in names:
+                raise unknown(f"argument of {_name(target)}", key, names)
+    return [
+        each.name
+        for each in named[len(arguments) :]
+        if each.default is each.empty and each.name not in options
+    ]
+
+
+def _takes_sample(target: Callable[..., Any], missing: list[str]) -> bool:
+    """Whether `target` is an estimator itself, and not something that makes one."""
+    if inspect.isclass(target) or not missing:
+        return False
+    if missing[1:]:
+        raise InputError(f"{_name(target)} needs {listed(missing[1:])}.")
+    return True
+
+
+def _name(target: Callable[..., Any]) -> str:
+    return getattr(target, "__name__", type(target).__name__)
