@@ -1,0 +1,73 @@
+"""`simstrat report`: rebuild a saved study's report, or merge several studies into one."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+from simstrat.errors import InputError
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="simstrat report",
+        description="Rebuild the figures and report.html of a saved study, without simulating. "
+        "Several studies are merged into one, in which their designs compete.",
+    )
+    parser.add_argument("folders", nargs="+", type=Path, metavar="DIR", help="a saved study")
+    parser.add_argument(
+        "--output", type=Path, metavar="DIR", help="save here; needed to merge several"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace a study in --output")
+    parser.add_argument(
+        "--formats",
+        nargs="+",
+        choices=["png", "svg", "pdf"],
+        default=["png"],
+        help="of the files in figures/ (default: png)",
+    )
+    parser.add_argument(
+        "--table",
+        choices=["markdown", "latex"],
+        help="print the table in this form, and rebuild nothing unless --output is given",
+    )
+    return parser
+
+
+def main(argv: Sequence[str]) -> None:
+    args = _parser().parse_args(argv)
+    if len(args.folders) > 1 and args.output is None and args.table is None:
+        raise InputError("Merging several studies needs a folder for the result. Add --output DIR.")
+    from simstrat.report.console import print_as_is, print_text
+    from simstrat.report.export import to_latex, to_markdown
+    from simstrat.report.terminal import show
+    from simstrat.simulation.merge import merge
+    from simstrat.study.study import Study, open_study
+
+    names = _names(args.folders)
+    if args.output is not None and args.output.resolve() in [f.resolve() for f in args.folders]:
+        raise InputError(f"--output {args.output} is one of the studies to read. Choose another.")
+    parts = [open_study(folder) for folder in args.folders]
+    study = parts[0] if len(parts) == 1 else Study(merge(parts, [{"study": n} for n in names]))
+    if args.output is not None:
+        study.save(args.output, overwrite=args.overwrite, formats=args.formats)
+    elif args.table is None:
+        from simstrat.report.write import write_report
+
+        write_report(study, args.folders[0], args.formats)
+    if args.table is not None:
+        print_as_is({"markdown": to_markdown, "latex": to_latex}[args.table](study).rstrip())
+    else:
+        show(study)
+        print_text(f"\nReport: {(args.output or args.folders[0]) / 'report.html'}")
+
+
+def _names(folders: Sequence[Path]) -> list[str]:
+    """The shortest endings of the folders' paths that tell them apart."""
+    paths = [folder.resolve() for folder in folders]
+    for folder, path in zip(folders, paths, strict=True):
+        if paths.count(path) > 1:
+            raise InputError(f"The study {folder} is given twice. Give each once.")
+    depth = 1
+    while len({path.parts[-depth:] for path in paths}) < len(paths):
+        depth += 1
+    return ["/".join(path.parts[-depth:]) for path in paths]

@@ -1,0 +1,165 @@
+"""What the page says besides the results: the population, the designs and how to rerun."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from simstrat.report.console import number_text
+from simstrat.report.digest import Digest, Row, grouped, label
+from simstrat.report.table import Cell
+from simstrat.report.wording import joined, level_text
+
+#: Columns of labels, then columns of figures.
+Grid = tuple[dict[str, list[str]], dict[str, list[Cell]]]
+_MOST_STRATA = 500
+_STANDING = {
+    "(approximate)": "approximate",
+    "(linearised)": "approximate, by linearisation",
+}
+
+
+@dataclass(frozen=True)
+class DesignEntry:
+    name: str
+    call: str
+    facts: list[str]
+    allocation: Grid | None
+    allocation_title: str
+    strata: int
+
+
+@dataclass(frozen=True)
+class Run:
+    name: str
+    facts: dict[str, str]
+    advice: str
+    settings: str
+
+
+def _grid(frame: pd.DataFrame, labels: list[str]) -> Grid:
+    return (
+        {name: [label(value) for value in frame[name]] for name in labels},
+        {
+            str(name): [Cell(number_text(value) or "-", value) for value in column]
+            for name, column in frame.drop(columns=labels).items()
+        },
+    )
+
+
+def _without_sweep(frame: pd.DataFrame, digest: Digest, keys: list[str]) -> Grid:
+    """One line per key, with the sweep's columns only if they change the figures."""
+    extra = [name for name in digest.results.sweep if name not in keys]
+    plain = frame.drop(columns=extra).drop_duplicates()
+    if not plain.duplicated(keys).any():
+        return _grid(plain, keys)
+    return _grid(frame, [*extra, *keys])
+
+
+def profile(digest: Digest) -> Grid:
+    return _without_sweep(digest.results.profile, digest, ["population", "y"])
+
+
+def _manifests(digest: Digest) -> list[Mapping[str, Any]]:
+    return digest.results.manifest.get("parts") or [digest.results.manifest]
+
+
+def call(value: object) -> str:
+    """A design or an estimator from the manifest, as the Python that builds it."""
+    if not isinstance(value, Mapping) or "_target_" not in value:
+        return repr(value)
+    given = (f"{k}={call(v)}" for k, v in value.items() if k != "_target_" and v is not None)
+    return f"{str(value['_target_']).replace('simstrat.', 'ss.', 1)}({', '.join(given)})"
+
+
+def designs(digest: Digest) -> list[DesignEntry]:
+    entries = []
+    allocations, notes = digest.results.allocations, digest.results.notes
+    for rows in grouped(digest.rows, lambda row: row.design):
+        name = rows[0].design
+        calls = [call(m["designs"][name]) for m in _manifests(digest) if name in m["designs"]]
+        facts = [*_exactness(rows), *_notes(notes[notes["design"] == name], rows)]
+        strata = allocations[allocations["design"] == name].drop(columns="design")
+        keys = ["stratum"]
+        if strata["population"].nunique() > 1 or "population" in digest.results.sweep:
+            keys.insert(0, "population")
+        else:
+            strata = strata.drop(columns="population")
+        title = "Allocation"
+        if len(strata) > _MOST_STRATA:
+            title += f": the first {_MOST_STRATA} of {len(strata):,} rows of study.allocations"
+        grid = _without_sweep(strata.head(_MOST_STRATA), digest, keys) if len(strata) else None
+        entries.append(
+            DesignEntry(
+                label(name), "; ".join(dict.fromkeys(calls)), facts, grid, title, len(strata)
+            )
+        )
+    return entries
+
+
+def _exactness(rows: list[Row]) -> list[str]:
+    facts = []
+    for same in grouped(rows, lambda row: (row.estimator, row.variance_method)):
+        method, _, mark = str(same[0].variance_method).rpartition(" ")
+        if mark not in _STANDING:
+            method = same[0].variance_method
+        if not any(row.intervals for row in same):
+            estimate = "it gave no intervals"
+        else:
+            estimate = f"the variance estimator ({method}) is {_STANDING.get(mark, 'unbiased')}"
+        known = any(row.exact_se >= 0 for row in same)
+        truth = "known exactly" if known else "known only from the simulation"
+        facts.append(f"With {label(same[0].estimator)}, {estimate}. The true variance is {truth}.")
+    return facts
+
+
+def _notes(notes: pd.DataFrame, rows: list[Row]) -> list[str]:
+    every, texts = {row.labels["estimator"] for row in rows}, []
+    for same in grouped(notes.to_dict("records"), lambda note: note["text"]):
+        names = list(dict.fromkeys(label(note["estimator"]) for note in same))
+        start = "" if "" in names or every <= set(names) else f"With {joined(names)}: "
+        texts.append(start + same[0]["text"])
+    return texts
+
+
+def runs(digest: Digest) -> list[Run]:
+    return [_run(manifest) for manifest in _manifests(digest)]
+
+
+def _run(manifest: Mapping[str, Any]) -> Run:
+    name = ", ".join(f"{key}={label(value)}" for key, value in manifest.get("label", {}).items())
+    facts = {
+        "Seed": str(manifest["seed"]),
+        "Replicates": number_text(manifest["replicates"]),
+        "Level": level_text(manifest["level"]),
+        "Data hash": manifest["data_hash"],
+        "Versions": ", ".join(f"{name} {number}" for name, number in manifest["versions"].items()),
+    }
+    if manifest.get("config"):
+        advice = "The resolved config. Save it in the study's folder, and give it to simstrat run."
+        settings = yaml.safe_dump(manifest["config"], sort_keys=False, allow_unicode=True)
+        return Run(name, facts, advice, settings)
+    lines = ["import simstrat as ss", "", "study = ss.simulate(", "    frame,"]
+    for key in ("designs", "estimators"):
+        entries = [f"        {name!r}: {call(each)}," for name, each in manifest[key].items()]
+        lines += [f"    {key}={{", *entries, "    },"]
+    lines += [
+        f"    {key}={manifest[key]!r}," for key in _ARGUMENTS if manifest.get(key) is not None
+    ]
+    advice = "The call, in which frame is the population with that hash."
+    return Run(name, facts, advice, "\n".join([*lines, ")"]))
+
+
+_ARGUMENTS = (
+    "y",
+    "parameter",
+    "by",
+    "denominator",
+    "quantile",
+    "replicates",
+    "seed",
+    "level",
+    "population",
+)

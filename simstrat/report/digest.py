@@ -1,0 +1,149 @@
+"""A study arranged for reporting: its rows, grouped by the question that they answer."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from simstrat.errors import InputError, check_choice, unknown
+from simstrat.report.console import printable
+from simstrat.simulation.results import Results
+
+T = TypeVar("T")
+_KEYS = ["population", "y", "domain", "design", "estimator"]
+# Plots and paired tests read at most this many replicates: in all, and of one row.
+_MOST_IN_ALL, _MOST_OF_A_ROW, _LEAST_OF_A_ROW = 1_000_000, 100_000, 100
+_ROUNDING = 1e-13
+
+
+class Row(SimpleNamespace):
+    """A summary row's columns, with `labels` (text by key column), `name`, `se` and `exact_se`."""
+
+
+@dataclass(frozen=True)
+class Case:
+    """Rows that estimate the same truth under the same settings, and so can be compared.
+
+    `scope` says how the case differs from the study's others, and is empty if it is alone.
+    """
+
+    rows: list[Row]
+    scope: str
+
+    @property
+    def truth(self) -> float:
+        return self.rows[0].truth
+
+    @property
+    def level(self) -> float:
+        return self.rows[0].level
+
+    @property
+    def quantity(self) -> str:
+        return f"{self.rows[0].parameter} of {self.rows[0].labels['y']}"
+
+
+def grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
+    groups: dict[Hashable, list[T]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return list(groups.values())
+
+
+def label(value: object) -> str:
+    """A key's text. A sweep's 100 may have become 100.0 beside a run that lacks the key."""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.15g}"
+    return "" if value is None or value is pd.NA else printable(value)
+
+
+def varying(rows: list[Row], columns: Iterable[str]) -> list[str]:
+    return [name for name in columns if len({row.labels[name] for row in rows}) > 1]
+
+
+def described(row: Row, columns: Iterable[str]) -> str:
+    """Such as "n=50, domain=north"."""
+    whole = {"domain": "whole population"}
+    parts = (
+        f"{name}={row.labels[name]}" if row.labels[name] else whole.get(name) for name in columns
+    )
+    return ", ".join(filter(None, parts))
+
+
+class Digest:
+    """Reads the summary and, only when asked, the first replicates: never all of a long run."""
+
+    def __init__(self, results: Results, where: Mapping[str, object] | None = None) -> None:
+        self.results = results
+        self.keys = list(dict.fromkeys([*results.sweep, *_KEYS]))
+        #: The settings that a sweep varied. Rows of merged studies compete like any others.
+        self.swept = [name for name in results.sweep if name not in ("study", *_KEYS)]
+        self.studies = ["study"] if "study" in self.keys else []
+        self.rows = [self._row(record) for record in results.summary.to_dict("records")]
+        self.k = max(min(_MOST_IN_ALL // len(self.rows), _MOST_OF_A_ROW), _LEAST_OF_A_ROW)
+        self.scopes = varying(
+            self.rows,
+            dict.fromkeys(["population", "y", "parameter", "domain", *self.swept, "level"]),
+        )
+        self.several_estimators = bool(varying(self.rows, ["estimator"]))
+        for column, value in (where or {}).items():
+            self._keep(column, label(value))
+        questions = grouped(self.rows, lambda row: described(row, self.scopes))
+        self.cases = [case for rows in questions for case in self._cases(rows)]
+
+    def _row(self, record: dict[Any, Any]) -> Row:
+        labels = {name: label(record[name]) for name in [*self.keys, "parameter", "level"]}
+        row = Row(**{**record, "labels": labels, "se": math.sqrt(record["variance"])})
+        row.se_mcse = row.variance_mcse / (2 * row.se) if row.se else 0.0
+        row.exact_se = math.sqrt(max(row.theory_variance, 0))
+        for name in ("bias", "bias_mcse", "se", "se_mcse", "exact_se", "rmse", "rmse_mcse"):
+            # A census differs from the truth by rounding, which is no bias and no variance.
+            if abs(getattr(row, name)) <= _ROUNDING * abs(row.truth):
+                setattr(row, name, 0.0)
+        return row
+
+    def _keep(self, column: str, text: str) -> None:
+        check_choice("column", column, self.keys)
+        present = dict.fromkeys(row.labels[column] for row in self.rows)
+        if text not in present:
+            raise unknown(column, text, present)
+        self.rows = [row for row in self.rows if row.labels[column] == text]
+
+    def _cases(self, rows: list[Row]) -> list[Case]:
+        # Merged studies may call different data by one name. Their truths then differ.
+        by_truth = grouped(rows, lambda row: f"{row.truth:.12g}")
+        cases = []
+        for same in by_truth:
+            within = varying(same, self.studies)
+            for row in same:
+                row.source = "".join(f"{row.labels[name]}: " for name in within)
+                estimator = f" + {row.labels['estimator']}" if self.several_estimators else ""
+                row.name = row.source + row.labels["design"] + estimator
+            between = self.studies if len(by_truth) > 1 and not within else []
+            cases.append(Case(same, described(same[0], [*between, *self.scopes])))
+        return cases
+
+    @cached_property
+    def _first(self) -> tuple[pd.DataFrame, dict[tuple[str, ...], Any]]:
+        frame = self.results.first_replicates(self.k)
+        groups = frame.groupby(self.keys, observed=True, sort=False, dropna=False).indices
+        positions = {tuple(map(label, key)): rows for key, rows in groups.items()}
+        return frame[["estimate", "variance", "lower", "upper"]], positions
+
+    def first(self, row: Row) -> dict[str, Any]:
+        """The estimate, variance, lower and upper of the row's first `k` replicates, in order."""
+        frame, positions = self._first
+        key = tuple(row.labels[name] for name in self.keys)
+        if key not in positions:
+            raise InputError(f"The study holds no replicates of {row.name!r}. Run it again.")
+        return {name: frame[name].to_numpy()[positions[key]] for name in frame}
+
+    def shortened(self, k: int | None = None) -> str:
+        """A sentence to say that only the first replicates were used, if that is so."""
+        k = min(k or self.k, self.k)
+        longest = max(row.replicates for row in self.rows)
+        return f"Uses the first {k:,} of {longest:,} replicates." if longest > k else ""

@@ -1,0 +1,188 @@
+"""What a study shows, in plain sentences that claim nothing within Monte Carlo error."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from simstrat.report import compare
+from simstrat.report.causes import causes
+from simstrat.report.digest import Case, Digest, Row
+from simstrat.report.ranking import precision
+from simstrat.report.wording import in_words, joined, level_text, percent, with_error
+from simstrat.simulation.results import Results
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`short` is for the terminal, and empty if the finding is too slight for it."""
+
+    kind: str
+    text: str
+    short: str
+    is_fault: bool = False
+    scope: str = ""
+
+
+def findings(results: Results) -> list[str]:
+    """The most precise rows, then bias, coverage and failures, a sentence or two each."""
+    return [scoped(each.scope, each.text) for each in find(Digest(results))]
+
+
+def scoped(scope: str, text: str) -> str:
+    return f"[{scope}] {text}" if scope else text
+
+
+def find(digest: Digest) -> list[Finding]:
+    found = [
+        Finding("Precision", text, short, scope=case.scope)
+        for case in digest.cases
+        for text, short in precision(case, digest)
+    ]
+    for check, kind, clear in (
+        (_bias, "Bias", _no_bias(digest.rows)),
+        (_coverage, "Coverage", _no_under_coverage(digest.rows)),
+        (_failures, "Failures", ""),
+        (_theory, "Simulation", ""),
+    ):
+        some = [
+            Finding(kind, text, short, is_fault, case.scope)
+            for case in digest.cases
+            for text, short, is_fault in check(case, digest)
+        ]
+        if clear and not any(each.is_fault for each in some):
+            found.append(Finding(kind, clear, clear))
+        found += some
+    return found
+
+
+Sentences = Iterator[tuple[str, str, bool]]
+
+
+def _no_bias(rows: Sequence[Row]) -> str:
+    if all(compare.estimates(row) < 2 for row in rows):
+        return ""
+    slight = any(compare.is_biased(row, len(rows)) for row in rows)
+    return "No bias is large enough to matter." if slight else "No bias was detected."
+
+
+def _no_under_coverage(rows: Sequence[Row]) -> str:
+    if not any(row.intervals for row in rows):
+        return ""
+    if any(compare.under_covers(row, len(rows)) for row in rows):
+        return "No intervals under-cover by enough to matter."
+    fewest = min((row for row in rows if row.intervals), key=lambda row: row.intervals)
+    least = compare.coverage_band(fewest.level, fewest.intervals, len(rows))[0]
+    if 1 - least > 2 * (1 - fewest.level):
+        return (
+            f"No under-coverage was detected, but with only {fewest.intervals:,} intervals a "
+            f"coverage of {least:.0%} would pass. Run more replicates."
+        )
+    return "No under-coverage was detected."
+
+
+def _bias(case: Case, digest: Digest) -> Sentences:
+    slight = []
+    for row in case.rows:
+        if not compare.is_biased(row, len(digest.rows)):
+            continue
+        way = f"{_bias_size(row)} too {'low' if row.bias < 0 else 'high'}"
+        if abs(row.bias) <= compare.NEGLIGIBLE_BIAS * row.se:
+            slight.append(f"{row.name} ({way})")
+            continue
+        short = f"{row.name} is biased: {way} on average"
+        ratio = f", which is {abs(row.bias) / row.se:.2g} standard errors" if row.se > 0 else ""
+        yield f"{short}{ratio}.", f"{short}.", True
+    if slight:
+        yield (
+            f"Bias is detectable but negligible for {joined(slight)}: it adds under "
+            f"{compare.TIE:.0%} to the RMSE.",
+            "",
+            False,
+        )
+
+
+def _bias_size(row: Row) -> str:
+    if row.truth == 0:
+        return in_words(abs(row.bias), row.bias_mcse)
+    return percent(abs(row.bias / row.truth), abs(row.bias_mcse / row.truth))
+
+
+def _covered(row: Row) -> str:
+    return with_error(100 * row.coverage, 100 * row.coverage_mcse)[0] + "%"
+
+
+def _coverage(case: Case, digest: Digest) -> Sentences:
+    level, count = level_text(case.level), len(digest.rows)
+    slight, wide = [], []
+    for row in case.rows:
+        if compare.under_covers(row, count) and compare.miss_ratio(row) > compare.MISS_FACTOR:
+            why = causes(row, digest)
+            start = (
+                f"{row.name} under-covers: {_covered(row)} of its {level} intervals hold the truth."
+            )
+            if not why:
+                yield f"{start} None of the usual causes stands out.", start, True
+                continue
+            lead = "Likely causes" if len(why) > 1 else "Likely cause"
+            yield (
+                f"{start} {lead}: {joined([f'{cause} ({evidence})' for cause, evidence in why])}.",
+                f"{row.name} covers only {_covered(row)}: {joined([cause for cause, _ in why])}.",
+                True,
+            )
+        elif compare.under_covers(row, count):
+            slight.append(f"{row.name} ({_covered(row)})")
+        elif compare.over_covers(row, count) and compare.miss_ratio(row) < 0.5 and row.se > 0:
+            wide.append(row)
+    if slight:
+        text = f"Coverage is detectably below {level}, but only slightly, for {joined(slight)}."
+        yield text, "", False
+    for row in wide:
+        start = f"{row.name} has wider intervals than it needs: they cover {_covered(row)}"
+        excess = row.variance_relative_bias
+        why_wide = (
+            f", as its variance estimator is {percent(excess)} too high on average"
+            if excess > max(0.1, 2 * row.variance_relative_bias_mcse)
+            else ""
+        )
+        yield f"{start}{why_wide}.", "", False
+
+
+def _failures(case: Case, digest: Digest) -> Sentences:
+    # The terminal has a table of these counts, and so needs no short form.
+    for row in case.rows:
+        lacking = compare.estimates(row) - row.intervals
+        if row.failed == row.replicates:
+            yield f"{row.name} failed in all {row.replicates:,} replicates.", "", True
+        elif row.failed:
+            yield (
+                f"{row.name} failed in {row.failed:,} of {row.replicates:,} replicates. Its "
+                "figures describe only the others, which may flatter it.",
+                "",
+                True,
+            )
+        if lacking > 0:
+            negative = row.negative_variances
+            why = f" ({negative:,} had a negative variance estimate)" if negative else ""
+            rest = (
+                "Its coverage counts only the others." if row.intervals else "It has no coverage."
+            )
+            yield (
+                f"{row.name} gave an estimate but no interval in {lacking:,} of "
+                f"{row.replicates:,} replicates{why}. {rest}",
+                "",
+                True,
+            )
+
+
+def _theory(case: Case, digest: Digest) -> Sentences:
+    for row in case.rows:
+        if compare.contradicts_theory(row, len(digest.rows)):
+            start = (
+                f"{row.name} has a simulated SE of {in_words(row.se, row.se_mcse)}, but an exact "
+                f"one of {in_words(row.exact_se)}."
+            )
+            yield (
+                f"{start} Rare samples with extreme estimates can cause this. Trust the exact "
+                "figure, and run more replicates.",
+                f"{start} Run more replicates.",
+                True,
+            )

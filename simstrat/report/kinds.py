@@ -1,0 +1,24 @@
+"""The plots of a study, by name."""
+
+from collections.abc import Callable
+
+from matplotlib.figure import Figure
+
+from simstrat.report import replicate_plots, summary_plots, sweep_plot
+from simstrat.report.digest import Digest
+
+KINDS: dict[str, Callable[[Digest], Figure]] = {
+    "sweep": sweep_plot.sweep,
+    "distribution": replicate_plots.distribution,
+    "rmse": summary_plots.rmse,
+    "bias": summary_plots.bias,
+    "coverage": summary_plots.coverage,
+    "zip": replicate_plots.zipper,
+    "variance": summary_plots.variance,
+    "convergence": replicate_plots.convergence,
+}
+
+
+def kinds_of(digest: Digest) -> list[str]:
+    """The kinds that suit the study, the most telling first."""
+    return [kind for kind in KINDS if kind != "sweep" or sweep_plot.swept_setting(digest)]

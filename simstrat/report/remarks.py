@@ -1,0 +1,52 @@
+"""The notes and warnings of a run, each given once with the rows that it concerns."""
+
+from dataclasses import dataclass
+
+from simstrat.report.digest import Digest, grouped, label
+from simstrat.report.wording import joined
+
+
+@dataclass(frozen=True)
+class Remark:
+    subject: str
+    text: str
+    is_warning: bool
+
+    @property
+    def is_urgent(self) -> bool:
+        """Whether the table misleads without it."""
+        return self.is_warning or "study variable" in self.text
+
+    def __str__(self) -> str:
+        subject = f" ({self.subject})" if self.subject else ""
+        return f"{'Warning' if self.is_warning else 'Note'}{subject}: {self.text}"
+
+
+def remarks(digest: Digest) -> list[Remark]:
+    notes = [
+        {name: label(value) for name, value in note.items()}
+        for note in digest.results.notes.to_dict("records")
+    ]
+    found = [
+        Remark(_subject(same, digest), same[0]["text"], same[0]["kind"] == "warning")
+        for same in grouped(notes, lambda note: (note["kind"], note["text"]))
+    ]
+    return sorted(found, key=lambda each: not each.is_warning)
+
+
+def _subject(notes: list[dict], digest: Digest) -> str:
+    names = []
+    for same in grouped(notes, lambda note: note["design"]):
+        design, estimators = same[0]["design"], dict.fromkeys(note["estimator"] for note in same)
+        every = {row.labels["estimator"] for row in digest.rows if row.labels["design"] == design}
+        if "" in estimators or every <= set(estimators):
+            names.append(design)
+        else:
+            names += [" + ".join(filter(None, [design, each])) for each in estimators]
+    subject = joined(names)
+    # In a sweep, a remark may hold for some of the runs only.
+    for column in dict.fromkeys([*digest.results.sweep, "population"]):
+        values = list(dict.fromkeys(note[column] for note in notes))
+        if set(values) < {row.labels[column] for row in digest.rows}:
+            subject += f"; {column}={joined(values)}"
+    return subject.removeprefix("; ")

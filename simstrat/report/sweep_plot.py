@@ -1,0 +1,119 @@
+"""Curves of RMSE and coverage over a swept setting, such as n."""
+
+import math
+from itertools import cycle
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simstrat.errors import InputError
+from simstrat.report.digest import Case, Digest, Row, described, grouped, varying
+from simstrat.report.layout import (
+    SMALL,
+    WIDTH,
+    Sheet,
+    first_cases,
+    folded,
+    inches,
+    notes,
+    titled,
+    use_log_scale,
+)
+from simstrat.report.style import FONT_SIZE, INK, PALETTE, plain
+from simstrat.report.summary_plots import BARS
+
+_HEIGHT = 2.3
+
+
+def swept_setting(digest: Digest) -> str | None:
+    """The setting for the horizontal axis: a number rather than a name, and the seed last."""
+    settings = varying(digest.rows, digest.swept)
+    return min(
+        settings, key=lambda s: (s == "seed", _numbers(digest.rows, s) is None), default=None
+    )
+
+
+def _numbers(rows: list[Row], setting: str) -> dict[str, float] | None:
+    try:
+        return {row.labels[setting]: float(row.labels[setting]) for row in rows}
+    except ValueError:
+        return None
+
+
+def sweep(digest: Digest) -> Figure:
+    setting = swept_setting(digest)
+    if setting is None:
+        raise InputError("This study sweeps no setting. Make one with simstrat run -m n=50,100.")
+    others = [name for name in digest.scopes if name != setting]
+    groups = grouped(digest.rows, lambda row: described(row, others))
+    cases, more = first_cases([Case(rows, described(rows[0], others)) for rows in groups])
+    names = {row.name: folded(row.name, 48, 2) for case in cases for row in case.rows}
+    columns = max(1, min(int((WIDTH - 0.4) / (max(map(inches, names.values())) + 0.7)), 5))
+    lines = max(name.count("\n") + 1 for name in names.values())
+    legend = math.ceil(len(names) / columns) * (0.06 + 0.135 * lines) + 0.1
+    above = 0.4 if others else 0.15
+    pitch = above + _HEIGHT + 0.55
+    title = titled(f"RMSE and coverage over {setting}", digest)
+    sheet = Sheet.of(pitch * len(cases) + legend, title, notes(BARS, more))
+    # Ten colours and seven markers tell seventy curves apart, also in grey.
+    styles = dict(zip(names, zip(cycle(PALETTE), cycle("osD^vPX")), strict=False))
+    handles = {}
+    for i, case in enumerate(cases):
+        down = above + i * pitch
+        sheet.write(0.15, down - 0.26, folded(case.scope, 100, 1), size=FONT_SIZE)
+        error, cover = (sheet.panel(left, down, 2.7, _HEIGHT) for left in (0.75, 4.3))
+        x = _positions([error, cover], case.rows, setting)
+        for rows in grouped(
+            sorted(case.rows, key=lambda r: x[r.labels[setting]]), lambda r: r.name
+        ):
+            at, (colour, marker) = [x[row.labels[setting]] for row in rows], styles[rows[0].name]
+            for axes, name, unit in ((error, "rmse", 1), (cover, "coverage", 100)):
+                y, mcse = (
+                    unit * np.array([[vars(r)[name], vars(r)[f"{name}_mcse"]] for r in rows]).T
+                )
+                axes.vlines(at, y - 2 * mcse, y + 2 * mcse, colors=colour, linewidth=1)
+                (handles[rows[0].name],) = axes.plot(
+                    at, y, marker=marker, ms=4, color=colour, lw=1.3
+                )
+        nominal = sorted({(x[row.labels[setting]], 100 * row.level) for row in case.rows})
+        cover.plot(*zip(*nominal, strict=True), "--", color=INK, linewidth=0.8)
+        cover.set_ylabel("coverage (%)")
+        _scale_errors(error, case.rows)
+    sheet.figure.legend(
+        [handles[name] for name in names],
+        [plain(text) for text in names.values()],
+        loc="lower center",
+        ncols=columns,
+        frameon=False,
+        fontsize=SMALL,
+    )
+    return sheet.figure
+
+
+def _scale_errors(axes: Axes, rows: list[Row]) -> None:
+    sizes = [row.rmse for row in rows if not math.isnan(row.rmse)]
+    is_log = bool(sizes) and 0 < 5 * min(sizes) < max(sizes)
+    if is_log:
+        use_log_scale(axes, "y", math.log10(max(sizes) / min(sizes)))
+    else:
+        axes.set_ylim(bottom=0)
+    axes.set_ylabel("RMSE" + " (log scale)" * is_log)
+
+
+def _positions(panels: list[Axes], rows: list[Row], setting: str) -> dict[str, float]:
+    """Set up the horizontal axes, and return where each value of the setting lies."""
+    numbers = _numbers(rows, setting)
+    texts = dict.fromkeys(row.labels[setting] for row in rows)
+    x = numbers or {text: float(i) for i, text in enumerate(texts)}
+    least, most = min(x.values()), max(x.values())
+    is_log = 0 < 6 * least < most
+    for axes in panels:
+        if is_log:
+            use_log_scale(axes, "x", math.log10(most / least))
+        if numbers is None or len(x) <= 5:
+            labels = [plain(folded(text, max(38 // len(x), 5), 2)) for text in x]
+            axes.set_xticks(list(x.values()), labels)
+        if numbers is not None:
+            axes.set_xlabel(plain(setting) + " (log scale)" * is_log)
+    return x

@@ -1,0 +1,154 @@
+"""The summary as cells of text, for the terminal, the page, Markdown and LaTeX alike."""
+
+import math
+from dataclasses import dataclass
+
+from simstrat.report import compare
+from simstrat.report.console import number_text
+from simstrat.report.digest import Case, Digest, Row, grouped, varying
+from simstrat.report.wording import level_text, places, rounded, unit_name, with_error
+
+_APPROXIMATE = ("(approximate)", "(linearised)")
+_SIDES = {"lower": (">", "a lower limit only"), "upper": ("<", "an upper limit only")}
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`value` sorts it, `error` is its Monte Carlo standard error, `mark` points to a footnote."""
+
+    text: str
+    value: float = math.nan
+    error: str = ""
+    mark: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.text} ({self.error}){self.mark}" if self.error else self.text + self.mark
+
+
+@dataclass(frozen=True)
+class Table:
+    """One quantity of one population. Every column has a cell for each of `rows`."""
+
+    title: str
+    caption: str
+    cases: list[Case]
+    rows: list[Row]
+    labels: dict[str, list[str]]
+    figures: dict[str, list[Cell]]
+    counts: dict[str, list[Cell]]
+    footnotes: list[str]
+
+
+def tables(digest: Digest) -> list[Table]:
+    def quantity(case: Case) -> tuple[str, str]:
+        return case.rows[0].labels["population"], case.quantity
+
+    return [_table(cases, digest) for cases in grouped(digest.cases, quantity)]
+
+
+def _table(cases: list[Case], digest: Digest) -> Table:
+    rows = [row for case in cases for row in case.rows]
+    first, power = rows[0], _best_power(rows)
+    title = f"{cases[0].quantity[0].upper()}{cases[0].quantity[1:]} in {first.labels['population']}"
+    shown = varying(rows, dict.fromkeys([*digest.keys[:-2], "level"]))
+    labels = {
+        name: [row.labels[name] or "(all)" * (name == "domain") for row in rows]
+        for name in [*shown, "design", "estimator"]
+    }
+    figures = _figures(rows, 10.0**power)
+    if len({number_text(case.truth) for case in cases}) == 1:
+        title += f": the truth is {number_text(first.truth)}"
+    else:
+        figures = {"truth": [Cell(number_text(row.truth), row.truth) for row in rows], **figures}
+    counts = _counts(rows)
+    return Table(title, _caption(rows, power), cases, rows, labels, figures, counts, _notes(rows))
+
+
+def _caption(rows: list[Row], power: int) -> str:
+    least, most = (pick(row.replicates for row in rows) for pick in (min, max))
+    count = f"{least:,}" if least == most else f"{least:,} to {most:,}"
+    level = "" if varying(rows, ["level"]) else f", {level_text(rows[0].level)} intervals"
+    units = f" Bias, SE and RMSE are in {unit_name(power)}." if power else ""
+    return (
+        f"{count} replicate{'s' * (most > 1)}{level}.{units} "
+        "Monte Carlo standard errors are in brackets."
+    )
+
+
+def _cell(value: float, mcse: float, unit: float = 1, mark: str = "") -> Cell:
+    text, error = with_error(value / unit, mcse / unit)
+    return Cell(text, value, error, mark)
+
+
+def _best_power(rows: list[Row]) -> int:
+    """The power of 1,000 that makes the narrowest column. No unit at all is worth two letters."""
+    sized = [row for row in rows if 0 < row.rmse < math.inf]
+    near = {3 * math.floor(math.log10(row.rmse) / 3) for row in sized}
+
+    def width(power: int) -> float:
+        cells = [_cell(row.rmse, row.rmse_mcse, 10.0**power) for row in sized]
+        text, error = (
+            max(map(len, part)) for part in ([c.text for c in cells], [c.error for c in cells])
+        )
+        return text + error - (3.5 if power == 0 else 0)
+
+    powers = sorted({0, *near, *(power - 3 for power in near)}, reverse=True)
+    return min(powers, key=width) if sized else 0
+
+
+def _figures(rows: list[Row], unit: float) -> dict[str, list[Cell]]:
+    def exact(row: Row) -> Cell:
+        value = row.exact_se / unit
+        decimals = places(value, row.se_mcse / unit)
+        return Cell(rounded(value, max(decimals, places(value, value / 10))), row.exact_se)
+
+    return {
+        "n": [Cell(_size(row), row.mean_n) for row in rows],
+        "bias": [_cell(row.bias, row.bias_mcse, unit) for row in rows],
+        "SE": [_cell(row.se, row.se_mcse, unit) for row in rows],
+        "exact SE": [exact(row) for row in rows],
+        "RMSE": [_cell(row.rmse, row.rmse_mcse, unit) for row in rows],
+        "cover %": [_cell(row.coverage, row.coverage_mcse, 0.01, _marks(row)) for row in rows],
+        "deff": [
+            _cell(row.deff, row.deff_mcse) if row.se else _cell(0 * row.deff, 0) for row in rows
+        ],
+    }
+
+
+def _size(row: Row) -> str:
+    return rounded(row.mean_n, int(row.mean_n < 10 and row.mean_n_mcse > 0))
+
+
+def _counts(rows: list[Row]) -> dict[str, list[Cell]]:
+    counts = {
+        "failed": [row.failed for row in rows],
+        "no interval": [max(compare.estimates(row) - row.intervals, 0) for row in rows],
+        "negative variance": [row.negative_variances for row in rows],
+    }
+    return {
+        name: [Cell(f"{count:,}", count) for count in column]
+        for name, column in counts.items()
+        if any(column)
+    }
+
+
+def _is_approximate(row: Row) -> bool:
+    return row.intervals > 0 and str(row.variance_method).endswith(_APPROXIMATE)
+
+
+def _marks(row: Row) -> str:
+    return "*" * _is_approximate(row) + (_SIDES[row.side][0] if row.side in _SIDES else "")
+
+
+def _notes(rows: list[Row]) -> list[str]:
+    notes = []
+    methods = dict.fromkeys(
+        row.variance_method.removesuffix(" (approximate)") for row in rows if _is_approximate(row)
+    )
+    if methods:
+        notes.append(f"* Approximate variance estimator: {', '.join(methods)}.")
+    sides = {row.side for row in rows}
+    notes += [
+        f"{mark} One-sided: {what}." for side, (mark, what) in _SIDES.items() if side in sides
+    ]
+    return notes

@@ -1,0 +1,132 @@
+"""A study in 80 columns: its table, its warnings and its findings in short."""
+
+from collections.abc import Sequence
+
+from rich.cells import cell_len
+
+from simstrat.report.console import GAP, WIDTH, number_text, print_as_is, wrap
+from simstrat.report.digest import Digest, Row, described, grouped, varying
+from simstrat.report.findings import find, scoped
+from simstrat.report.remarks import remarks
+from simstrat.report.table import Cell, Table, tables
+from simstrat.simulation.results import Results
+
+# A name gets at least this many columns. A longer one may take a line of its own.
+_NAME = 12
+_MOST_OF_A_KIND = 5
+
+
+def show(results: Results) -> None:
+    print_as_is(as_text(results))
+
+
+def as_text(results: Results) -> str:
+    digest = Digest(results)
+    blocks = [block for table in tables(digest) for block in _blocks(table, digest)]
+    urgent = [str(each) for each in remarks(digest) if each.is_urgent]
+    blocks.append([line for text in urgent for line in wrap(text, rest="  ")])
+    blocks.append([line for text in _short_findings(digest) for line in wrap(text, "- ", "  ")])
+    return "\n\n".join("\n".join(block) for block in blocks if block)
+
+
+def _short_findings(digest: Digest) -> list[str]:
+    texts, left_out = [], 0
+    for kind in grouped((each for each in find(digest) if each.short), lambda each: each.kind):
+        texts += [scoped(each.scope, each.short) for each in kind[:_MOST_OF_A_KIND]]
+        left_out += len(kind[_MOST_OF_A_KIND:])
+    return [*texts, f"The report has {left_out} more."] if left_out else texts
+
+
+def _blocks(table: Table, digest: Digest) -> list[list[str]]:
+    columns = {name: cells for name, cells in table.figures.items() if name != "truth"}
+    caption = table.caption
+    if len({cell.text for cell in columns["n"]}) == 1:
+        about = " on average" if any(row.mean_n_mcse for row in table.rows) else ""
+        caption = f"n = {columns.pop('n')[0].text}{about}, {caption}"
+    if not digest.several_estimators:
+        caption = f"Estimator {table.rows[0].labels['estimator']}, {caption}"
+    names = _names(table, table.rows, digest)
+    text = {name: _aligned(name, cells) for name, cells in columns.items()}
+    longest = max(cell_len(name) for name, i in names if i is not None)
+    if longest + _span(text) > WIDTH:
+        del text["deff"]
+    blocks = [wrap(table.title) + wrap(caption), *(_grid(names, part) for part in _parts(text))]
+    blocks[-1] += [line for note in table.footnotes for line in wrap(note, rest="  ")]
+    if table.counts:
+        blocks.append(_failures(table, digest))
+    return blocks
+
+
+def _failures(table: Table, digest: Digest) -> list[str]:
+    columns = {"replicates": [Cell(f"{row.replicates:,}") for row in table.rows], **table.counts}
+    hit = [i for i in range(len(table.rows)) if any(c[i].value for c in table.counts.values())]
+    text = {name: _aligned(name, [cells[i] for i in hit]) for name, cells in columns.items()}
+    return _grid(_names(table, [table.rows[i] for i in hit], digest), text)
+
+
+def _names(table: Table, rows: list[Row], digest: Digest) -> list[tuple[str, int | None]]:
+    """Each line's name, with the position in `rows` of its figures, or None for a heading."""
+    position = {id(row): i for i, row in enumerate(rows)}
+    lines: list[tuple[str, int | None]] = []
+    scopes = varying(table.rows, [*digest.studies, *digest.scopes])
+    for case in table.cases:
+        chosen = [row for row in case.rows if id(row) in position]
+        indent = "  " * (len(table.cases) > 1)
+        if chosen and indent:
+            heading = described(chosen[0], [s for s in scopes if not varying(case.rows, [s])])
+            truth = f": the truth is {number_text(case.truth)}" * ("truth" in table.figures)
+            lines.append((heading + truth, None))
+        for same in grouped(chosen, lambda row: row.source + row.labels["design"]):
+            design = indent + same[0].source + same[0].labels["design"]
+            if digest.several_estimators:
+                lines.append((design, None))
+                lines += [(f"{indent}  {r.labels['estimator']}", position[id(r)]) for r in same]
+            else:
+                lines.append((design, position[id(same[0])]))
+    return lines
+
+
+def _aligned(header: str, cells: Sequence[Cell]) -> list[str]:
+    """A column with its header first: values flush right, and their errors after them."""
+    after = [str(cell).removeprefix(cell.text) for cell in cells]
+    left, right = max(len(cell.text) for cell in cells), max(map(len, after))
+    lines = [
+        cell.text.rjust(left) + end.ljust(right) for cell, end in zip(cells, after, strict=True)
+    ]
+    width = max(left + right, len(header))
+    return [
+        header.center(width) if right else header.rjust(width),
+        *(x.rjust(width) for x in lines),
+    ]
+
+
+def _span(columns: dict[str, list[str]]) -> int:
+    return sum(len(GAP) + len(column[0]) for column in columns.values())
+
+
+def _parts(columns: dict[str, list[str]]) -> list[dict[str, list[str]]]:
+    """The columns in as many tables as the width needs: nearly always one."""
+    parts: list[dict[str, list[str]]] = [{}]
+    for name, column in columns.items():
+        if parts[-1] and _NAME + _span({**parts[-1], name: column}) > WIDTH:
+            parts.append({})
+        parts[-1][name] = column
+    return parts
+
+
+def _grid(names: list[tuple[str, int | None]], columns: dict[str, list[str]]) -> list[str]:
+    longest = max(cell_len(name) for name, i in [("design", 0), *names] if i is not None)
+    room = min(longest, WIDTH - _span(columns))
+
+    def line(name: str, i: int) -> str:
+        cells = [name + " " * (room - cell_len(name)), *(column[i] for column in columns.values())]
+        return GAP.join(cells).rstrip()
+
+    lines = [line("design", 0), "-" * (room + _span(columns))]
+    for name, i in names:
+        if i is None or cell_len(name) > room:
+            lines += wrap(name, rest="    ")
+            name = ""
+        if i is not None:
+            lines.append(line(name, i + 1))
+    return lines

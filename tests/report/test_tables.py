@@ -1,0 +1,113 @@
+import math
+import re
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from markdown_it import MarkdownIt
+
+import simstrat as ss
+from simstrat.report.console import print_table, print_text
+from simstrat.report.export import to_html, to_latex, to_markdown
+from simstrat.report.terminal import as_text
+from simstrat.report.wording import with_error
+from tests.report.studies import ODD, Faulty, run
+
+
+@pytest.mark.parametrize(
+    ("value", "mcse", "texts"),
+    [
+        (0.5, 1.3229, ("0.5", "1.3")),
+        (2.3452, 0.7613, ("2.3", "0.8")),
+        (-0.004, 0.3, ("0.0", "0.3")),
+        (1.234e-9, 3e-11, ("1.23e-09", "3e-11")),
+        (100.0, 0.0, ("100", "0")),
+        (3.14159, math.nan, ("3.142", "")),
+        (math.nan, math.nan, ("-", "")),
+    ],
+)
+def test_digits_follow_the_error(value, mcse, texts):
+    assert with_error(value, mcse) == texts
+
+
+@given(st.floats(-1e3, 1e3), st.floats(1e-3, 1e3), st.integers(-20, 20))
+def test_rounding_loses_less_than_the_error(value, mcse, power):
+    value, mcse = value * 10.0**power, mcse * 10.0**power
+    shown = [float(text.replace(",", "")) for text in with_error(value, mcse)]
+    assert shown == pytest.approx([value, mcse], abs=0.26 * mcse, rel=0)
+
+
+def test_the_terminal_shows_each_figure_with_its_error(income):
+    text = as_text(income)
+    unit = 1e9 if "billions" in text else 1e6
+    row = income.summary.set_index("design").loc["srs"]
+    line = next(line for line in text.splitlines() if line.startswith("srs "))
+    shown = [float(each.replace(",", "")) for each in re.findall(r"-?[\d,.]+", line)]
+    assert shown[0] == pytest.approx(row.bias / unit, abs=shown[1] / 3)
+    assert shown[2] == pytest.approx(row.variance**0.5 / unit, abs=shown[3] / 3)
+    assert shown[4] == pytest.approx(row.theory_variance**0.5 / unit, abs=shown[3] / 3)
+    assert shown[5:9] == pytest.approx(
+        [row.rmse / unit, row.rmse_mcse / unit, 100 * row.coverage, 100 * row.coverage_mcse],
+        rel=0.01,
+        abs=0.26 * shown[6],
+    )
+    assert "*" not in line
+    assert re.search(r"^random_systematic .*\*", text, re.MULTILINE)
+    assert "failed" not in text
+
+
+@pytest.mark.parametrize("name", ["income", "swept", "awkward"])
+def test_the_terminal_fits_80_columns(name, request):
+    text = as_text(request.getfixturevalue(name))
+    assert max(map(len, text.splitlines())) <= 80
+    assert "nan" not in text
+
+
+def test_long_names_and_domains_are_kept_whole(normal):
+    name = "a_very_long_name_" * 4
+    text = as_text(run(normal, "y", {name: ss.SRS(n=50)}, by="side", replicates=50))
+    assert name in text
+    assert "domain=a: the truth is" in text
+    assert max(map(len, text.splitlines())) <= 80
+
+
+def test_failures_and_missing_intervals_are_counted(normal):
+    estimators = {"some": Faulty(fails=0.3), "bare": lambda sample: sample.weight @ sample.y}
+    study = run(normal, "y", {"srs": ss.SRS(n=20)}, estimators=estimators, replicates=100)
+    text = as_text(study)
+    assert re.search(rf"some +100 +{study.summary.failed[0]} +0\n +bare +100 +0 +100", text)
+
+
+def test_using_the_study_variable_is_pointed_out(normal):
+    design = ss.Stratified(n=40, by="side", allocation="neyman", x="y")
+    text = as_text(run(normal, "y", {"neyman": design}, replicates=20))
+    assert "Note (neyman): The design uses the study variable" in text
+
+
+def test_one_replicate_is_reported_without_a_claim(normal):
+    text = as_text(run(normal, "y", {"a": ss.SRS(n=5), "b": ss.SRS(n=5)}, replicates=1))
+    assert "1 replicate," in text
+    assert "most precise" not in text and "nan" not in text
+
+
+def test_labels_stay_text_in_every_export(awkward):
+    assert ODD in as_text(awkward)
+    html = MarkdownIt("js-default", {"html": True}).render(to_markdown(awkward))
+    escaped = "&lt;b&gt;$x^$&lt;/b&gt; [red]a|b &amp; 5%_"
+    assert html.count(f">{escaped}</td>") == 9
+    assert to_html(awkward).count(f">{escaped}</td>") == 9
+    latex = to_latex(awkward)
+    assert r"\textless{}b\textgreater{}\$x\textasciicircum{}\$" in latex
+    lines = [line for line in latex.splitlines() if line.endswith(r"\\")]
+    assert len({line.count(" & ") for line in lines}) == 1
+
+
+def test_a_wide_table_loses_nothing(capsys):
+    frame = pd.DataFrame({"name": ["[b]x\x1b[0m"], **{f"c{j}": [10**9 + j] for j in range(9)}})
+    print_table(frame)
+    print_text("- " + "word " * 40)
+    out = capsys.readouterr().out
+    assert all(f"{10**9 + j:,}" in out for j in range(9))
+    assert "[b]x" in out and "\x1b" not in out
+    assert max(map(len, out.splitlines())) <= 80
