@@ -47,7 +47,7 @@ def main(argv: Sequence[str]) -> None:
     if args.output is not None and args.output.resolve() in [f.resolve() for f in args.folders]:
         raise InputError(f"--output {args.output} is one of the studies to read. Choose another.")
     parts = [open_study(folder) for folder in args.folders]
-    study = parts[0] if len(parts) == 1 else Study(merge(parts, [{"study": n} for n in names]))
+    study = parts[0] if len(parts) == 1 else Study.of(merge(parts, [{"study": n} for n in names]))
     if args.output is not None:
         study.save(args.output, overwrite=args.overwrite, formats=args.formats)
     elif args.table is None:

@@ -51,11 +51,13 @@ def _grid(frame: pd.DataFrame, labels: list[str]) -> Grid:
 
 def _without_sweep(frame: pd.DataFrame, digest: Digest, keys: list[str]) -> Grid:
     """One line per key, with the sweep's columns only if they change the figures."""
-    extra = [name for name in digest.results.sweep if name not in keys]
+    named = [f"{name}_swept" if f"{name}_swept" in frame else name for name in digest.results.sweep]
+    extra = [name for name in named if name not in keys and name in frame]
     plain = frame.drop(columns=extra).drop_duplicates()
     if not plain.duplicated(keys).any():
         return _grid(plain, keys)
-    return _grid(frame, [*extra, *keys])
+    labels, figures = _grid(frame, [*extra, *keys])
+    return {name.replace("_swept", " (sweep)"): texts for name, texts in labels.items()}, figures
 
 
 def profile(digest: Digest) -> Grid:
@@ -63,7 +65,15 @@ def profile(digest: Digest) -> Grid:
 
 
 def _manifests(digest: Digest) -> list[Mapping[str, Any]]:
-    return digest.results.manifest.get("parts") or [digest.results.manifest]
+    """The manifest of every run, with all the labels that merging gave it."""
+
+    def leaves(manifest: Mapping[str, Any], labels: dict[str, Any]) -> list[Mapping[str, Any]]:
+        labels = {**labels, **manifest.get("labels", {})}
+        if "parts" not in manifest:
+            return [{**manifest, "labels": labels}]
+        return [leaf for part in manifest["parts"] for leaf in leaves(part, labels)]
+
+    return leaves(digest.results.manifest, {})
 
 
 def call(value: object) -> str:
@@ -129,7 +139,7 @@ def runs(digest: Digest) -> list[Run]:
 
 
 def _run(manifest: Mapping[str, Any]) -> Run:
-    name = ", ".join(f"{key}={label(value)}" for key, value in manifest.get("label", {}).items())
+    name = ", ".join(f"{key}={label(value)}" for key, value in manifest["labels"].items())
     facts = {
         "Seed": str(manifest["seed"]),
         "Replicates": number_text(manifest["replicates"]),

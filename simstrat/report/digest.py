@@ -81,7 +81,7 @@ class Digest:
         self.results = results
         self.keys = list(dict.fromkeys([*results.sweep, *_KEYS]))
         #: The settings that a sweep varied. Rows of merged studies compete like any others.
-        self.swept = [name for name in results.sweep if name not in ("study", *_KEYS)]
+        self.swept = [name for name in results.sweep if name not in ("study", "parameter", *_KEYS)]
         self.studies = ["study"] if "study" in self.keys else []
         self.rows = [self._row(record) for record in results.summary.to_dict("records")]
         self.k = max(min(_MOST_IN_ALL // len(self.rows), _MOST_OF_A_ROW), _LEAST_OF_A_ROW)
@@ -100,10 +100,8 @@ class Digest:
         row = Row(**{**record, "labels": labels, "se": math.sqrt(record["variance"])})
         row.se_mcse = row.variance_mcse / (2 * row.se) if row.se else 0.0
         row.exact_se = math.sqrt(max(row.theory_variance, 0))
-        for name in ("bias", "bias_mcse", "se", "se_mcse", "exact_se", "rmse", "rmse_mcse"):
-            # A census differs from the truth by rounding, which is no bias and no variance.
-            if abs(getattr(row, name)) <= _ROUNDING * abs(row.truth):
-                setattr(row, name, 0.0)
+        if row.exact_se <= _ROUNDING * abs(row.truth):
+            row.exact_se = 0.0
         return row
 
     def _keep(self, column: str, text: str) -> None:

@@ -3,9 +3,9 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from simstrat.simulation.merge import merge
 
 import simstrat as ss
+from simstrat.simulation.merge import merge
 from tests.report.studies import ODD, Faulty, run
 
 
@@ -32,7 +32,7 @@ def income(belgian):
 def swept(normal):
     sizes = [10, 40, 160]
     parts = [run(normal, "y", {"a": ss.SRS(n=n), "b": ss.Bernoulli(n=n)}) for n in sizes]
-    return ss.Study(merge(parts, [{"size": n} for n in sizes]))
+    return ss.Study.of(merge(parts, [{"size": n} for n in sizes]))
 
 
 @pytest.fixture(scope="session")

@@ -2,12 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from simstrat.simulation.merge import merge
 
 import simstrat as ss
 from simstrat.report import compare, digest
 from simstrat.report.digest import Digest
 from simstrat.report.findings import find, findings
+from simstrat.simulation.merge import merge
 from tests.report.studies import Faulty, run
 
 
