@@ -3,6 +3,7 @@
 from typing import Protocol
 
 import numpy as np
+import pandas as pd
 
 from simstrat.arrays import Floats, Ints, gather_segments, segment_of, sum_by
 from simstrat.designs.nodes import Node, Rows
@@ -10,6 +11,11 @@ from simstrat.designs.partition import Partition
 from simstrat.designs.samples import Samples, Stage
 from simstrat.designs.selection.srs import SimpleRandom
 from simstrat.designs.stages import Chooser
+from simstrat.errors import InputError
+from simstrat.planning.allocation.problem import Problem
+from simstrat.planning.allocation.rounding import controlled_rounding
+from simstrat.planning.allocation.solve import selected
+from simstrat.planning.allocation.whole import split_whole
 
 
 class RandomSizes(Protocol):
@@ -19,10 +25,36 @@ class RandomSizes(Protocol):
     expected: Floats
     #: E[1 / n_h], where it is known exactly.
     expected_inverse: Floats | None
+    #: False if sizes are worked out in Python, one sample at a time.
+    compiled: bool
 
     def draw(self, groups: Ints, rng: np.random.Generator) -> Ints:
         """For each entry of `groups`, the sizes of that group's strata, end to end."""
         ...
+
+
+class RoundedSizes:
+    """Controlled rounding of real-valued respondents, in each group that has these `bounds`."""
+
+    compiled = True
+
+    def __init__(self, problem: Problem, real: Floats, bounds: Ints) -> None:
+        self.real, self.bounds = real, bounds
+        self.whole, chance = split_whole(real)
+        self.down, self.up = selected(problem, self.whole), selected(problem, self.whole + 1)
+        self.expected = self.down + chance * (self.up - self.down)
+        if not self.down.all():
+            raise InputError("Rounding could leave a stratum empty. Set minimum to 1 or more.")
+        self.expected_inverse: Floats | None = (1 - chance) / self.down + chance / self.up
+
+    def draw(self, groups: Ints, rng: np.random.Generator) -> Ints:
+        strata, offsets = gather_segments(self.bounds, groups)
+        rounded = np.empty(len(strata), np.int64)
+        for group, entries in pd.Series(groups).groupby(groups).indices.items():
+            real = self.real[self.bounds[group] : self.bounds[group + 1]]
+            places = offsets[entries, None] + np.arange(len(real))
+            rounded[places] = controlled_rounding(real, len(entries), rng)
+        return np.where(rounded > self.whole[strata], self.up[strata], self.down[strata])
 
 
 class RedrawnStrata(Node):
@@ -33,6 +65,7 @@ class RedrawnStrata(Node):
         self.N = np.diff(strata.row_bounds)
         typical = np.clip(np.rint(sizes.expected), 1, self.N).astype(np.int64)
         self.selector = SimpleRandom(np.ones(len(strata.codes)), strata.row_bounds, typical)
+        self.selector.compiled = sizes.compiled
         self.rows = Rows(self.selector, strata, strata.rows)
         self.pi = (sizes.expected / self.N)[strata.codes]
         self.stages = self.rows.stages

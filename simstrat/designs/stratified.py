@@ -1,33 +1,62 @@
 """Stratified sampling."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simstrat.arrays import Floats, Ints, segment_of, sum_by
+from simstrat.arrays import Floats, Ints, segment_of
 from simstrat.designs.design import Design, Scope
 from simstrat.designs.equal import SRS
 from simstrat.designs.nodes import Node, Strata
 from simstrat.designs.own import as_design
 from simstrat.designs.partition import Partition
-from simstrat.errors import InputError, check_choice, check_whole, warn
+from simstrat.designs.pilot import PilotSizes
+from simstrat.designs.redrawn import RandomSizes, RedrawnStrata, RoundedSizes
+from simstrat.errors import InputError, check_whole, listed, warn
 from simstrat.limits import MAX_SAMPLE_SIZE, MAX_STRATA
-from simstrat.planning.allocation.whole import optimal_sizes, proportional_sizes
-from simstrat.populations.columns import by_label, find, labels, numeric
+from simstrat.planning.allocation import Allocation
+from simstrat.planning.allocation.problem import Problem
+from simstrat.planning.allocation.remarks import remarks
+from simstrat.planning.allocation.rule import GOALS, PRECISIONS, Rule, only_goal
+from simstrat.planning.allocation.solve import real_respondents, solve
+from simstrat.planning.allocation.values import (
+    WORST_CASE,
+    Lookup,
+    column_spread,
+    make_problem,
+    moments,
+    unknown_spread,
+)
+from simstrat.populations.columns import (
+    Columns,
+    as_names,
+    by_label,
+    find,
+    label_text,
+    labels,
+    numeric,
+)
 
-_METHODS = ("equal", "proportional", "total", "mean", "neyman")
+# What only an allocation that is worked out here can use.
+_OPTIONS = (*GOALS[1:], "maximum", "costs", "response_rate", "power", "rounding", "pilot")
 
 
 @dataclass(frozen=True)
 class Stratified(Design):
     """An independent sample from every stratum: by SRS, or by the design `within`.
 
-    `by` is a column, several, or `Boundaries`. `allocation` shares `n` among the strata, at least
-    `minimum` each: a method of `allocate`, working on the column `x`, or a mapping from label to
-    size. It sets the `n` of `within`, and so counts clusters if that is a `Cluster`.
+    `by` is a column, several, or `Boundaries`. `allocation` is a method of `allocate`, working on
+    the column or columns `x`; or the sizes themselves, as an `Allocation` or a mapping by label.
+    It sets the `n` of `within`, and so counts clusters if that is a `Cluster`.
+
+    A method takes the goals and options of `allocate`. Two of them make the sizes random, and are
+    drawn anew for each sample, whose weights are then N_h / n_h with its own sizes:
+    `rounding="controlled"`, and `pilot`, which estimates the spread of `x` from that many units of
+    each stratum, apart from the sample.
 
     >>> frame = pd.DataFrame({"region": list("aabbbb")})
     >>> Stratified(by="region", allocation={"a": 2, "b": 1}).prepare(frame).pi.tolist()
@@ -36,26 +65,78 @@ class Stratified(Design):
 
     n: int | None = None
     by: Any = None
-    allocation: str | Mapping[Any, int] = "proportional"
-    x: str | None = None
-    minimum: int = 2
+    allocation: str | Mapping[Any, int] | Allocation = "proportional"
+    x: Columns | None = None
+    minimum: Any = 2
     within: Any = None
+    _: KW_ONLY
+    budget: float | None = None
+    variance: Any = None
+    cv: Any = None
+    margin: Any = None
+    parameter: str = "mean"
+    level: float = 0.95
+    costs: Any = None
+    overhead: float = 0
+    maximum: Any = None
+    response_rate: Any = None
+    power: float | None = None
+    rounding: str | None = None
+    pilot: int | None = None
 
     def __post_init__(self) -> None:
         self._set_whole("n")
-        self._set_whole("minimum", least=0)
+        self._set_whole("pilot", least=2)
+        if not (isinstance(self.minimum, str) or pd.api.types.is_list_like(self.minimum)):
+            self._set_whole("minimum", least=0)
         if self.by is None:
             raise InputError("Stratified needs by, the column that says which stratum a row is in.")
         if self.within is not None:
             as_design(self.within)
-        if not self._given:
-            check_choice("allocation", self.allocation, _METHODS)
-            if self.x is None and self.allocation in ("total", "mean", "neyman"):
-                raise InputError(f"The allocation {self.allocation!r} needs x, a numeric column.")
+        sizes = self.allocation.n if isinstance(self.allocation, Allocation) else self.allocation
+        if isinstance(sizes, pd.Series):  # As plain data, the design can be saved and compared.
+            object.__setattr__(self, "allocation", {label_text(k): n for k, n in sizes.items()})
+        if isinstance(self.allocation, Mapping):
+            self._refuse_options("when the sizes are given")
+        else:
+            self._check_method()
+
+    def _refuse_options(self, when: str) -> None:
+        if idle := [name for name in _OPTIONS if getattr(self, name) is not None]:
+            raise InputError(f"Leave out {listed(idle)}, which can have no effect {when}.")
+
+    def _check_method(self) -> None:
+        rule = self._rule
+        needs_x = rule.needs_spread and self.parameter != "proportion"
+        if self.x is None and (needs_x or self.pilot or rule.method in ("total", "mean")):
+            what = (
+                f"A {rule.goal}" if rule.goal in PRECISIONS else f"The allocation {rule.method!r}"
+            )
+            raise InputError(f"{'A pilot' if self.pilot else what} needs x, a numeric column.")
+        if rule.goal == "budget" and self.costs is None:
+            raise InputError("A budget needs costs, the cost of one unit in each stratum.")
+        if self.pilot and not self._uses_x:
+            raise InputError(f"A pilot cannot change the allocation {rule.method!r}. Use 'neyman'.")
+        is_random = self.rounding == "controlled"
+        if self.pilot and is_random:
+            raise InputError("Give either a pilot or controlled rounding, not both.")
+        if (self.pilot or is_random or rule.goal in PRECISIONS) and self._inner != SRS():
+            raise InputError(
+                "A pilot, controlled rounding and a goal of precision need simple random sampling "
+                "in the strata. Leave within out, or give n or the sizes."
+            )
 
     @property
-    def _given(self) -> bool:
-        return isinstance(self.allocation, Mapping | pd.Series)
+    def _rule(self) -> Rule:
+        """A design above may yet supply n, so without a goal the rule has an n of 0."""
+        goals = {name: getattr(self, name) for name in GOALS}
+        goal = ("n", 0) if all(value is None for value in goals.values()) else only_goal(goals)
+        method: Any = self.allocation
+        return Rule(method, *goal, self.parameter, self.level, self.power, self.rounding)
+
+    @property
+    def _uses_x(self) -> bool:
+        return self._rule.needs_spread or self.allocation in ("total", "mean", "power")
 
     @property
     def _inner(self) -> Design:
@@ -73,14 +154,21 @@ class Stratified(Design):
         inner_n = getattr(self.within, "n", None)
         units = self._inner._units(scope.frame, strata)
         stratum = strata.codes if units is None else strata.codes[units.first_rows]
-        N = np.bincount(stratum, minlength=strata.count)
-        if self._given:
-            sizes = self._given_sizes(scope, strata)
-        elif self.n is None and scope.allocated is None and inner_n is not None:
+        sizes: Ints | RandomSizes
+        if isinstance(self.allocation, Mapping):
+            sizes = self._given_sizes(scope, strata, self.allocation)
+        elif inner_n is not None and scope.allocated is None and self._rule.value == 0:
+            self._refuse_options("when the design within gives n")
             sizes = np.full(strata.count, check_whole("n", inner_n))
         else:
-            x = np.ones(len(scope.frame)) if self.x is None else numeric(scope.frame, self.x)
-            sizes = self._allocated(scope, strata, stratum, x if units is None else units.totals(x))
+            sizes = self._allocated(scope, strata, self._problem(scope, strata, units, stratum))
+        if scope.groups.parent is None:
+            names = [strata.path(each) for each in range(strata.count)]
+            n = sizes if isinstance(sizes, np.ndarray) else sizes.expected
+            table = {"stratum": names, "N": np.bincount(stratum), "n": n}
+            scope.remarks.allocation = pd.DataFrame(table)
+        if not isinstance(sizes, np.ndarray):
+            return RedrawnStrata(strata, sizes)
         if inner_n not in (None, self.n) and (sizes != inner_n).any():
             warn(f"The allocation replaces n={inner_n} of the design within. Leave that n out.")
         if (empty := np.flatnonzero(sizes == 0)).size:
@@ -89,18 +177,15 @@ class Stratified(Design):
                 f"{strata.path(int(empty[0]))!r}, so estimates leave them out and may be biased. "
                 "Give every stratum at least one unit."
             )
-        node = Strata(strata, self._inner._bind(scope.inside(strata, sizes)))
-        if scope.groups.parent is None:
-            names = [strata.path(each) for each in range(strata.count)]
-            scope.remarks.allocation = pd.DataFrame({"stratum": names, "N": N, "n": sizes})
-        return node
+        return Strata(strata, self._inner._bind(scope.inside(strata, sizes)))
 
     def _strata(self, scope: Scope) -> Partition:
         frame = scope.frame
         if not hasattr(self.by, "cut"):
             return scope.groups.split(*labels(frame, self.by), "stratum")
         allocation = "proportional" if self.allocation == "proportional" else "neyman"
-        cuts = self.by.cut(frame, n=self.n, minimum=self.minimum, allocation=allocation)
+        minimum = self.minimum if isinstance(self.minimum, int) else 2
+        cuts = self.by.cut(frame, n=self.n, minimum=minimum, allocation=allocation)
         for name in filter(None, (self.by.x, self.by.y)):
             scope.remarks.uses[find(frame, name)] = "stratum boundaries"
         for note in cuts.notes:
@@ -108,39 +193,89 @@ class Stratified(Design):
         codes = np.asarray(cuts.assign(numeric(frame, self.by.x)), np.int64)
         return scope.groups.split(codes, pd.Index(cuts.labels), "stratum")
 
-    def _given_sizes(self, scope: Scope, strata: Partition) -> Ints:
+    def _given_sizes(self, scope: Scope, strata: Partition, given: Mapping[Any, int]) -> Ints:
         codes, index = pd.factorize(strata.labels)
-        given = by_label(self.allocation, index, "allocation")  # type: ignore[arg-type]
-        sizes = np.array([check_whole("A stratum's size", n, 0, MAX_SAMPLE_SIZE) for n in given])
+        ordered = by_label(given, index, "allocation")
+        sizes = np.array([check_whole("A stratum's size", n, 0, MAX_SAMPLE_SIZE) for n in ordered])
         if scope.allocated is not None:
             raise InputError("Sizes cannot be given inside another allocation. Use one Stratified.")
         if self.n not in (None, sizes.sum()):
             raise InputError(f"n is {self.n}, but the sizes sum to {sizes.sum()}. Leave n out.")
         return sizes[codes]
 
-    def _allocated(self, scope: Scope, strata: Partition, stratum: Ints, x: Floats) -> Ints:
-        """Share each group's n among its strata. `stratum` and `x` have a value per unit."""
-        N = np.bincount(stratum, minlength=strata.count)
-        total = sum_by(stratum, x, strata.count)
-        squares = sum_by(stratum, (x - (total / N)[stratum]) ** 2, strata.count)
-        shares = {
-            "equal": np.ones(strata.count),
-            "proportional": N.astype(np.float64),
-            "total": total,
-            "mean": total / N,
-            "neyman": N * np.sqrt(squares / np.maximum(N - 1, 1)),
-        }[str(self.allocation)]
-        if self.allocation in ("total", "mean", "neyman"):
-            scope.remarks.uses[find(scope.frame, self.x)] = "allocation"
-        available = np.bincount(segment_of(strata.bounds)[stratum])
-        lower, sizes = np.minimum(self.minimum, N), np.empty(strata.count, np.int64)
-        solve = optimal_sizes if self.allocation == "neyman" else proportional_sizes
+    def _problem(
+        self, scope: Scope, strata: Partition, units: Partition | None, stratum: Ints
+    ) -> Problem:
+        """The strata of every group. `stratum` has a value per unit: a row, or one of `units`."""
+        N = np.bincount(stratum).astype(np.float64)
+
+        def summarise(x: Floats) -> tuple[Floats, Floats]:
+            return moments(x if units is None else units.totals(x), stratum, strata.count)
+
+        if self.x is not None and self._uses_x:
+            spread = column_spread(scope.frame, as_names(self.x), self.parameter, summarise)
+            for name in [] if self.pilot else as_names(self.x):
+                scope.remarks.uses[find(scope.frame, name)] = "allocation"
+        else:
+            spread = unknown_spread(N, self.parameter)
+            if self._rule.needs_spread:
+                scope.remarks.note(WORST_CASE)
+        names = ("costs", "overhead", "minimum", "maximum", "response_rate")
+        lookup = Lookup(strata.labels, scope.frame, strata.codes)
+        return make_problem(lookup, N, spread, **{name: getattr(self, name) for name in names})
+
+    def _allocated(self, scope: Scope, strata: Partition, problem: Problem) -> Ints | RandomSizes:
+        note = scope.remarks.note
+        if scope.groups.parent is not None and (self.pilot or self._rule.goal != "n"):
+            raise InputError(
+                "A pilot, a budget and a goal of precision are for the whole sample. Put them on "
+                "the outermost design, and give this Stratified n."
+            )
+        if problem.has_nonresponse:
+            note("response_rate only enlarges the sample. Nonresponse simulates who answers.")
+        if self.pilot:
+            return self._piloted(scope, strata, problem, self.pilot)
+        each = partial(self._in_each_group, scope, strata, problem)
+        if self.rounding == "controlled":
+            note("Sizes are rounded at random for each sample; the allocation shows their means.")
+            return RoundedSizes(problem, np.concatenate([*each(real_respondents)]), strata.bounds)
+
+        def sizes(part: Problem, rule: Rule) -> Ints:
+            solution = solve(part, rule)
+            for text in remarks(part, rule, solution):
+                note(text)
+            return solution.n
+
+        return np.concatenate([*each(sizes)])
+
+    def _in_each_group(
+        self, scope: Scope, strata: Partition, problem: Problem, job: Callable[[Problem, Rule], Any]
+    ) -> Iterator[Any]:
+        rule = self._rule
+        if rule.goal != "n":
+            yield job(problem, rule)
+            return
+        available = np.bincount(segment_of(strata.bounds), problem.N).astype(np.int64)
         for group, n in enumerate(scope.sizes(self.n, available)):
-            part = slice(strata.bounds[group], strata.bounds[group + 1])
-            if n < lower[part].sum():
-                raise InputError(
-                    f"n is {n:,}, but {lower[part].sum():,} are needed to give each stratum of "
-                    f"{scope.groups.name(group)} {self.minimum}. Raise n or lower minimum."
-                )
-            sizes[part] = solve(shares[part], int(n), lower[part], N[part])
+            part = problem.part(slice(strata.bounds[group], strata.bounds[group + 1]))
+            try:
+                yield job(part, replace(rule, value=n))
+            except InputError as error:
+                if scope.groups.parent is None:
+                    raise
+                raise InputError(f"In {scope.groups.name(group)}: {error}") from None
+
+    def _piloted(self, scope: Scope, strata: Partition, problem: Problem, pilot: int) -> PilotSizes:
+        if self._rule.goal == "n":
+            scope.sizes(self.n, None)  # Refuses a design that has no goal.
+        if not problem.lower.all():
+            raise InputError("A pilot could leave a stratum empty. Set minimum to 1 or more.")
+        x = [numeric(scope.frame, name) for name in problem.variables]
+        sizes = PilotSizes(problem, self._rule, strata, x, pilot)
+        scope.remarks.exact_pi = False
+        scope.remarks.note(
+            f"Each sample is allocated from its own pilot of {listed(problem.variables)}, whose "
+            f"{sizes.pilot_n:,} units are not counted in n or used in the estimate. The allocation "
+            f"and pi are means over {sizes.trials:,} pilots; each sample's weights are exact."
+        )
         return sizes

@@ -148,7 +148,7 @@ def read_given(source: Source, sds: Any, means: Any, parameter: str) -> None:
                 f"There are sds for {listed(all_sds)} but means for {listed(all_means)}. "
                 "Give both for the same variables."
             )
-        if len(all_sds) > 1:
+        if "x" not in (*all_sds, *all_means):
             source.notes.append(f"The means {listed(all_means)} go with the sds {listed(all_sds)}.")
         all_means = dict(zip(all_sds, all_means.values(), strict=True))
     for name in all_sds or all_means:

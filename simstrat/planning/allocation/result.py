@@ -126,10 +126,10 @@ class Allocation:
     def efficiency(self) -> pd.DataFrame:
         """A row per variable: what stratifying gains at this total sample size.
 
-        `within` = Σ (N_h − 1) S_h² / (N − 1) and `between` = Σ N_h (mean_h − mean)² / (N − 1) add
-        up to the population's variance. `srs`, `proportional`, `optimal` and `chosen` are variances
-        of the estimated parameter, in whole sizes within the bounds; `deff` is `chosen` / `srs`.
-        `between`, `srs` and `deff` need the means.
+        `within_strata` = Σ (N_h − 1) S_h² / (N − 1) and `between_strata` = Σ N_h (mean_h − mean)² /
+        (N − 1) add up to the population's variance. `srs`, `proportional`, `optimal` and `chosen`
+        are variances of the estimated parameter, in whole sizes within the bounds. `deff` is
+        `chosen` / `srs`. Without the means, `between_strata`, `srs` and `deff` are nan.
         """
         problem = self._problem
         within, between = self._components()
@@ -137,7 +137,7 @@ class Allocation:
         variances["chosen"] = problem.variance(self._sizes)
         columns = {k: self._rule.precision(problem, v, "variance") for k, v in variances.items()}
         index = pd.Index(problem.variables, name="x")
-        table = pd.DataFrame({"within": within, "between": between, **columns}, index)
+        table = pd.DataFrame({"within_strata": within, "between_strata": between, **columns}, index)
         return table.assign(deff=table.chosen / table.srs)
 
     def _components(self) -> tuple[Floats, Floats]:
@@ -160,6 +160,17 @@ class Allocation:
             "srs": N * np.add(*self._components()) * max(N - responding, 0) / responding,
             "proportional": problem.variance(proportional_sizes(problem.N, n, *bounds)),
             "optimal": np.array(best),
+        }
+
+    def _curves(self) -> tuple[Ints, dict[str, Floats]]:
+        """Totals around this one, and each design's standard errors: a column per variable."""
+        problem, n = self._problem, self._sizes.sum()
+        first, last = max(problem.lower.sum(), n // 4, 1), min(problem.upper.sum(), 2 * n + 1)
+        totals = np.union1d(np.geomspace(first, last, 50).round(), [max(n, 1)]).astype(np.int64)
+        points = [self._compared(total) for total in totals]
+        return totals, {
+            design: self._rule.precision(problem, np.array([p[design] for p in points]), "se")
+            for design in points[0]
         }
 
     def _summary(self) -> list[str]:

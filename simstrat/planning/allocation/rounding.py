@@ -25,8 +25,8 @@ def controlled_rounding(real: Floats, count: int, rng: np.random.Generator) -> I
         left, right, odd = slice(pairs), slice(pairs, 2 * pairs), slice(2 * pairs, None)
         total = remainders[left] + remainders[right]
         full = total > 1
-        chance = np.where(full, (1 - remainders[left]) / (2 - total), remainders[left] / total)
-        left_holds = rng.random((count, pairs)) < chance
+        share = np.where(full, 1 - remainders[left], remainders[left])
+        left_holds = rng.random((count, pairs)) * np.where(full, 2 - total, total) < share
         sizes[rows, np.where(left_holds, holders[:, right], holders[:, left])] += full
         still = np.where(left_holds, holders[:, left], holders[:, right])
         holders = np.hstack([still, holders[:, odd]])

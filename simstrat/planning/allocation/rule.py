@@ -140,13 +140,16 @@ class Rule:
             )
         return np.full(count, values, np.float64)
 
-    def limits(self, problem: Problem) -> Floats:
+    def allowed_variance(self, problem: Problem) -> Floats:
         """The precision asked of each variable, as the variance of its total."""
-        scale, targets = self.scale(problem, self.goal), self.targets(problem)
-        if not (scale > 0).all():
-            raise InputError(
-                "A cv is relative to the mean, which is "
-                f"{'0' if (scale == 0).any() else 'not known. Give means'}. "
-                "Set a variance or a margin otherwise."
-            )
-        return scale**2 * (targets if self.goal == "variance" else targets**2)
+        targets = self.targets(problem)
+        squares = targets if self.goal == "variance" else targets**2
+        return self.scale(problem, self.goal) ** 2 * squares
+
+    def limits(self, problem: Problem) -> Floats:
+        """`allowed_variance`, which must be positive."""
+        limits = self.allowed_variance(problem)
+        if self.goal == "cv" and not (limits > 0).all():
+            why = "0" if (limits == 0).any() else "not known. Give means"
+            raise InputError(f"A cv is relative to the mean, which is {why}. Or set a margin.")
+        return limits

@@ -14,9 +14,7 @@ from simstrat.planning.allocation.whole import sizes_between
 
 # Counts, not seconds, so that the answer does not depend on the machine's speed.
 MAX_CHOICES = 2_000
-MAX_NODES = 2_000
-# HiGHS lets a row pass its limit by 1e-6, so rows are scaled to make that a rounding error.
-_ROW_SIZE = 1e6
+MAX_NODES = 500
 
 
 def multipliers(problem: Problem, limits: Floats) -> Floats:
@@ -96,24 +94,36 @@ def _branch_and_bound(
     problem: Problem, limits: Floats, first: Ints, last: Ints
 ) -> tuple[Ints, float]:
     """The best sizes found from `first` to `last`, and a lower bound on their cost."""
-    from scipy.optimize import LinearConstraint, milp
+    from scipy import sparse
+    from scipy.optimize import milp
 
-    # A 0/1 choice for each unit left out of `last`. Later ones add more variance for the same
-    # saving, so an optimum loses nothing by taking them in order.
+    # A stratum drops a whole number of units from `last`, made up of a fraction of each. Later
+    # units add more variance, so an optimum loses nothing by dropping them whole and in order.
     strata, k = sizes_between(first + 1, last)
     if not len(k):
         return last, -np.inf
-    rise = problem.weights[:, strata] ** 2 / (k * (k - 1.0))
-    room = limits * (1 + TOLERANCE) - problem.variance(last)
-    scale, unit = _ROW_SIZE / limits, problem.costs.min()
+    free, place = np.unique(strata, return_inverse=True)
+    room = np.maximum(limits * (1 + TOLERANCE) - problem.variance(last), TOLERANCE * limits)
+    rise = problem.weights[:, strata] ** 2 / (k * (k - 1.0)) / room[:, None]
+    fits = (rise <= 1).all(axis=0)
+    members = sparse.coo_array((np.ones(len(k)), (place, np.arange(len(k)))))
+    scale, unit = len(k), cost_step(problem.costs[free]) or problem.costs[free].min()
+    rows = sparse.bmat([[None, scale * rise * fits], [-sparse.identity(len(free)), members]])
+    zeros = np.zeros(len(free))
     result = milp(
-        -problem.costs[strata] / unit,
-        constraints=LinearConstraint(rise * scale[:, None], -np.inf, room * scale),
-        integrality=np.ones(len(k)),
-        bounds=(0, 1),
+        np.append(-problem.costs[free] / unit, np.zeros(len(k))),
+        constraints=(
+            rows,
+            np.append(np.full(len(limits), -np.inf), zeros),
+            np.append(np.full(len(limits), scale), zeros),
+        ),
+        integrality=np.arange(len(free) + len(k)) < len(free),
+        bounds=(0, np.append((last - first)[free], fits)),
         options={"mip_rel_gap": 0, "node_limit": MAX_NODES},
     )
     if result.x is None:
         return last, -np.inf
-    dropped = np.bincount(strata[result.x > 0.5], minlength=len(last))
-    return last - dropped, problem.cost(last) + result.mip_dual_bound * unit
+    n = last.copy()
+    n[free] -= np.rint(result.x[: len(free)]).astype(np.int64)
+    proven = problem.cost(last) + result.mip_dual_bound * unit
+    return n, problem.cost(n) if result.success else proven

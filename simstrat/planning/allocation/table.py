@@ -60,7 +60,7 @@ def table_lookup(table: pd.DataFrame, by: Columns | None, N: str | None) -> tupl
     if by is not None:
         codes, index = labels(table, by)
         lookup.labels = index[codes]
-        lookup.used += index.names
+        lookup.used.extend(index.names)
     check_unique(lookup.labels, "The table (for a frame of units, give by and not N)")
     counts, last = lookup.values(N, "N"), label_text(lookup.labels[-1])
     is_sum = len(counts) > 1 and np.isclose(counts[-1], counts[:-1].sum())
