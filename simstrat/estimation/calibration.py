@@ -14,7 +14,8 @@ from simstrat.designs.samples import Samples
 from simstrat.designs.segments import segment_sums
 
 _MAX_STEPS = 100
-_TOLERANCE = 1e-11
+_TOLERANCE = 1e-9
+_ROUNDING = 1e-14
 
 
 class Model(NamedTuple):
@@ -52,14 +53,18 @@ def _calibrate(rows: Ints, offsets: Ints, weight: Floats, model: Model, raking: 
     for b in range(len(offsets) - 1):
         part = slice(offsets[b], offsets[b + 1])
         sample, start, w = rows[part], weight[part], final[part]
-        for attempt in range((_MAX_STEPS if raking else 3) + 1):
+        solved = False
+        for attempt in range(_MAX_STEPS if raking else 5):
             _cross(sample, w, model, step)
-            solved = True
+            error = 0.0
             for j in range(q):
                 step[j] = model.totals[j] - step[j]
-                solved &= abs(step[j]) <= _TOLERANCE * (model.N + abs(model.totals[j]))
-            if solved:
+                error += abs(step[j]) / (model.N + abs(model.totals[j]))
+            # One step beyond the tolerance leaves only rounding error.
+            if (solved and error <= _TOLERANCE) or error <= _ROUNDING:
+                solved = True
                 break
+            solved = error <= _TOLERANCE
             if raking or attempt == 0:
                 _factor(sample, w, model, matrix)
             _solve(matrix, step)

@@ -65,7 +65,7 @@ def enumerate_samples(
     tables = []
     for name, analysis in analyses.items():
         try:
-            result = analysis.run(samples, np.random.default_rng(0))
+            result = analysis.run(samples, np.random.default_rng)
         except SampleError as error:
             raise (error.__cause__ or error) from None
         for t, target in enumerate(targets):

@@ -196,7 +196,7 @@ def _run(procedure: Procedure, samples: Samples, rng: np.random.Generator) -> Es
     for caveat in procedure.caveats(samples.response is not None):
         warn(caveat)
     try:
-        return procedure.run(samples, rng)
+        return procedure.run(samples, lambda _: rng)
     except SampleError as error:
         raise (error.__cause__ or error) from None
 

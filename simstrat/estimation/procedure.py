@@ -1,6 +1,6 @@
 """From a block of samples to estimates, variances and intervals."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,9 @@ from simstrat.estimation.quantiles import Distributions
 from simstrat.estimation.resampling import Resampler
 from simstrat.estimation.simple import residuals
 from simstrat.estimation.targets import Target
+
+#: The generator for the resamples of a block's sample b, so that each can be computed alone.
+Streams = Callable[[int], np.random.Generator]
 
 
 class Estimates(NamedTuple):
@@ -122,7 +125,7 @@ class Procedure:
             "singletons='skip'."
         )
 
-    def run(self, samples: Samples, rng: np.random.Generator) -> Estimates:
+    def run(self, samples: Samples, rng_of: Streams) -> Estimates:
         with np.errstate(all="ignore"):  # Failures are nan, and are counted by the caller.
             fit, respondents = self._fit(samples)
             curves = [self._distribution(target, samples, fit) for target in self.targets]
@@ -130,7 +133,7 @@ class Procedure:
                 None if curve is None else curve.inverse(np.full(samples.count, target.quantile))
                 for target, curve in zip(self.targets, curves, strict=True)
             ]
-            resampled = self._resample(samples, cuts, rng) if self.resampled else None
+            resampled = self._resample(samples, cuts, rng_of) if self.resampled else None
             results = np.empty((5, len(self.targets), samples.count))
             for t, target in enumerate(self.targets):
                 estimate, z = self._linearise(target, samples, fit, cuts[t])
@@ -180,9 +183,7 @@ class Procedure:
             df = intervals.design_df(samples) + variance.gained_df
         return variance.total / self.divisor**2, df
 
-    def _resample(
-        self, samples: Samples, cuts: Sequence[Floats | None], rng: np.random.Generator
-    ) -> Floats:
+    def _resample(self, samples: Samples, cuts: Sequence[Floats | None], rng_of: Streams) -> Floats:
         variances = np.full((len(self.targets), samples.count), np.nan)
         for b in range(samples.count):
 
@@ -199,7 +200,9 @@ class Procedure:
                 if self.options.variance == "jackknife":
                     variances[:, b] = resampler.jackknife(statistic)
                 else:
-                    variances[:, b] = resampler.bootstrap(statistic, self.options.resamples, rng)
+                    variances[:, b] = resampler.bootstrap(
+                        statistic, self.options.resamples, rng_of(b)
+                    )
             except SampleError as error:
                 raise SampleError(b) from error.__cause__
         return variances

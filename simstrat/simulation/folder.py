@@ -1,0 +1,232 @@
+"""A study's folder: who may write it, and the saved format. `docs/format.md` describes it."""
+
+import json
+import os
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import yaml
+from filelock import FileLock, Timeout
+
+from simstrat.errors import InputError, listed
+from simstrat.populations.write import TEMPORARY_PREFIX, atomic, write_table
+from simstrat.simulation.replicates import COLUMNS, Source, Table, labelled
+from simstrat.simulation.results import TABLES, Results
+
+FORMAT_VERSION = 1
+_FORMAT = "simstrat study"
+_FILES = ("summary.csv", "replicates.parquet", "config.yaml", "report.html", "manifest.json")
+_FOLDERS = ("tables", "figures", "blocks")
+# A study this small is read whole, so that it outlives a later change to its folder.
+_ROWS_READ_AT_ONCE = 500_000
+
+
+class FolderTaken(InputError):
+    """The folder holds something else, or another run is using it. Nothing was changed."""
+
+
+class Folder:
+    """As a context, it holds a lock that the system releases even if the process is killed."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self.blocks = self.path / "blocks"
+        self.replicates = self.path / "replicates.parquet"
+
+    def __enter__(self) -> Self:
+        if self.path.exists() and not self.path.is_dir():
+            raise FolderTaken(f"{self.path} is a file. Choose another output folder.")
+        self.path.mkdir(parents=True, exist_ok=True)
+        self._lock = FileLock(self.path / ".lock")
+        try:
+            self._lock.acquire(timeout=0)
+        except Timeout:
+            raise FolderTaken(
+                f"Another run is writing to {self.path}. Wait for it, or choose another folder."
+            ) from None
+        for folder in (self.path, *(self.path / name for name in _FOLDERS)):
+            for leftover in folder.glob(f"{TEMPORARY_PREFIX}*"):
+                leftover.unlink()
+        with suppress(OSError):  # A run that was stopped while it made or removed this folder.
+            self.blocks.rmdir()
+        clashes = [name for name in (*_FILES, *_FOLDERS) if (self.path / name).exists()]
+        if clashes and self.manifest() is None and self.unfinished() is None:
+            self._lock.release()
+            raise FolderTaken(
+                f"{self.path} holds {listed(clashes)}, but no study, and saving one would replace "
+                "them. Choose another output folder."
+            )
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._lock.release()
+
+    def manifest(self) -> dict[str, Any] | None:
+        """That of the finished study here, if there is one."""
+        return _read(self.path / "manifest.json")
+
+    def unfinished(self) -> dict[str, Any] | None:
+        """The identity of a run that began here and has not been saved."""
+        return _read(self.blocks / "study.json")
+
+    def begin(self, identity: dict[str, Any]) -> None:
+        self.blocks.mkdir(exist_ok=True)
+        _write(self.blocks / "study.json", identity)
+
+    def clear(self) -> None:
+        """Remove the study's own files, and no others."""
+        self._remove_blocks()
+        self.begin({})
+        for name in _FILES:
+            (self.path / name).unlink(missing_ok=True)
+
+    def save(self, results: Results) -> None:
+        """Write the study. The manifest comes last, and the blocks go only after it."""
+        if self.unfinished() is None:
+            self.begin({})
+        (self.path / "tables").mkdir(exist_ok=True)
+        with atomic(self.replicates) as temporary:
+            _write_replicates(results, temporary)
+            checksum = file_checksum(temporary)
+            for name in TABLES:
+                write_table(getattr(results, name), self.path / "tables" / f"{name}.parquet")
+            write_table(results.summary, self.path / "summary.csv")
+            with atomic(self.path / "config.yaml") as config:
+                text = yaml.safe_dump(
+                    _config(results.manifest), sort_keys=False, allow_unicode=True
+                )
+                config.write_text(text, encoding="utf-8")
+        saved = {"sweep": results.sweep, "replicates_crc32": checksum}
+        _write(self.path / "manifest.json", results.manifest | saved)
+        self._remove_blocks()
+
+    def _remove_blocks(self) -> None:
+        for block in self.blocks.glob("*-*-*-*.parquet"):
+            block.unlink()
+        (self.blocks / "study.json").unlink(missing_ok=True)
+        with suppress(OSError):
+            self.blocks.rmdir()
+
+    def open(self) -> Results:
+        manifest = self.manifest()
+        if manifest is None:
+            if self.unfinished() is not None:
+                raise InputError(f"The study in {self.path} is unfinished. Run it again to resume.")
+            raise InputError(f"{self.path} holds no study: it has no manifest.json of one.")
+        if manifest["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"The study in {self.path} has format {manifest['format_version']}, but this "
+                f"simstrat reads up to {FORMAT_VERSION}. Upgrade simstrat."
+            )
+        try:
+            tables = {n: pd.read_parquet(self.path / "tables" / f"{n}.parquet") for n in TABLES}
+        except (OSError, pa.ArrowException) as error:
+            raise InputError(
+                f"The study in {self.path} is damaged: {error}. Run it again to mend it."
+            ) from None
+        del manifest["format"]
+        sweep, checksum = manifest.pop("sweep"), manifest.pop("replicates_crc32")
+        source: Source = partial(_read_replicates, self.replicates.absolute(), checksum)
+        if tables["summary"]["replicates"].sum() <= _ROWS_READ_AT_ONCE:
+            source = partial(_again, list(source(None)))
+        return Results(**tables, manifest=manifest, _source=source, sweep=sweep)
+
+
+def file_checksum(path: Path) -> int | None:
+    if not path.is_file():
+        return None
+    checksum = 0
+    with path.open("rb") as file:
+        while chunk := file.read(2**20):
+            checksum = zlib.crc32(chunk, checksum)
+    return checksum
+
+
+def row_groups(file: pq.ParquetFile) -> Iterator[tuple[int, int, int]]:
+    """Each row group's first summary row, first replicate, and last replicate plus one."""
+    row, replicate = (file.schema_arrow.get_field_index(name) for name in ("row", "replicate"))
+    for number in range(file.num_row_groups):
+        group = file.metadata.row_group(number)
+        replicates = group.column(replicate).statistics
+        yield group.column(row).statistics.min, replicates.min, replicates.max + 1
+
+
+def read_row_group(file: pq.ParquetFile, number: int) -> Table:
+    stored = {name: name for name in COLUMNS}
+    if "n_drawn" in file.schema_arrow.names:
+        stored["n"] = "n_drawn"
+    group = file.read_row_group(number, list(stored.values()), use_threads=False)
+    return {name: group[column].to_numpy() for name, column in stored.items()}
+
+
+def _read_replicates(path: Path, checksum: int, before: int | None) -> Iterator[Table]:
+    if file_checksum(path) != checksum:
+        raise InputError(
+            f"{path} is missing, damaged, or has changed since the study was opened. Open the "
+            "study anew, or run it again to mend it."
+        )
+    with pq.ParquetFile(path) as file:
+        for number, (_, start, _) in enumerate(row_groups(file)):
+            if before is None or start < before or number == 0:
+                yield read_row_group(file, number)
+
+
+def _again(tables: list[Table], before: int | None) -> Iterator[Table]:
+    return iter(tables)
+
+
+def _write_replicates(results: Results, path: Path) -> None:
+    keys, writer = results._keys, None
+    try:
+        for table in results._source(None):
+            frame = labelled(table, keys).assign(row=table["row"])
+            group = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+            group = group.replace_schema_metadata()
+            if writer is None:
+                repeated = [*keys.columns, "row", "n", "df"]
+                writer = pq.ParquetWriter(path, group.schema, use_dictionary=repeated)
+            writer.write_table(group, row_group_size=len(group))
+    finally:
+        if writer is not None:
+            writer.close()
+
+
+def _config(manifest: dict[str, Any]) -> dict[str, Any]:
+    """The command line's config, or one with the same keys for a study run from Python."""
+    if manifest.get("config"):
+        return manifest["config"]
+    if "parts" in manifest:
+        runs = [{"labels": part["labels"], "study": _config(part)} for part in manifest["parts"]]
+        return {"runs": runs}
+    keys: tuple[str, ...] = (
+        "population",
+        "y",
+        "parameter",
+        "by",
+        "denominator",
+        "quantile",
+        "replicates",
+    )
+    keys += ("precision", "seed", "level", "designs", "estimators")
+    return {key: manifest[key] for key in keys if manifest[key] is not None}
+
+
+def _read(path: Path) -> dict[str, Any] | None:
+    try:
+        content = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return None
+    return content if isinstance(content, dict) and content.get("format") == _FORMAT else None
+
+
+def _write(path: Path, content: dict[str, Any]) -> None:
+    with atomic(path) as temporary:
+        text = json.dumps({"format": _FORMAT} | content, indent=2, ensure_ascii=False, default=str)
+        temporary.write_text(text + "\n", encoding="utf-8")

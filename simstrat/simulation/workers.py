@@ -1,0 +1,139 @@
+"""Compute spans of replicates here, in threads, in processes or on a Dask cluster."""
+
+import logging
+import pickle
+import tempfile
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from functools import cached_property, lru_cache
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import joblib
+import numpy as np
+
+import simstrat
+from simstrat.errors import InputError
+from simstrat.simulation.job import Arm, Piece, Span
+from simstrat.simulation.request import Request
+
+# Starting processes takes about this long, so a run that is over sooner never starts them.
+_PATIENCE_SECONDS = 2.0
+# Workers get this many spans each at a time, which bounds the results that wait in memory.
+_SPANS_PER_WORKER = 32
+
+
+class Workers(ExitStack):
+    """A context that holds the pool, which starts when it is first needed."""
+
+    def __init__(self, arms: list[Arm], request: Request) -> None:
+        super().__init__()
+        self.arms, self.request = arms, request
+        self.count = joblib.effective_n_jobs(request.n_jobs)
+        self.backend = request.backend
+        self.alone_until = 0.0
+        if self.backend == "auto":
+            self.backend = "threads" if all(arm.compiled for arm in arms) else "processes"
+            if self.backend == "processes":
+                self.alone_until = time.monotonic() + _PATIENCE_SECONDS
+        if self.count == 1 and self.backend != "dask":
+            self.alone_until = np.inf
+        _keep_freed_memory()
+
+    def compute(self, spans: Iterable[Span]) -> Iterator[Piece]:
+        """The pieces, in the order of the spans."""
+        waiting = iter(spans)
+        for span in waiting:
+            if time.monotonic() < self.alone_until or self._pool is None:
+                yield _compute(self.arms, span)
+                continue
+            parallel, source = self._pool
+            batch = [span, *islice(waiting, self.count * _SPANS_PER_WORKER)]
+            yield from parallel(joblib.delayed(_compute)(source, each) for each in batch)
+
+    @cached_property
+    def _pool(self) -> tuple[joblib.Parallel, Any] | None:
+        """The pool, and what its workers get the arms from."""
+        source: Any = self.arms
+        if self.backend != "threads":
+            try:
+                source = Parcel(self.arms)
+            except (pickle.PicklingError, TypeError, AttributeError) as error:
+                message = f"The designs and estimators cannot be sent to other processes: {error}."
+                if self.request.backend != "auto":
+                    raise InputError(f"{message} Use backend='threads'.") from error
+                logging.getLogger("simstrat").warning("%s Running on one core.", message)
+                return None
+        if self.backend == "dask":
+            self.count = self._connect(source)
+        elif self.backend == "processes":
+            path = Path(self.enter_context(tempfile.TemporaryDirectory())) / "study.pickle"
+            path.write_bytes(pickle.dumps(source))
+            source = path
+        backend = {"threads": "threading", "processes": "loky", "dask": None}[self.backend]
+        n_jobs = -1 if self.backend == "dask" else self.count
+        parallel = joblib.Parallel(n_jobs, backend, return_as="generator", batch_size=1)
+        return self.enter_context(parallel), source
+
+    def _connect(self, parcel: "Parcel") -> int:
+        """Make Dask joblib's backend, with the parcel sent once to every worker."""
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError(
+                "Dask is not installed. Install simstrat with its extra [dask]."
+            ) from None
+        address = self.request.scheduler
+        try:
+            client = Client.current() if address is None else self.enter_context(Client(address))
+            client.wait_for_workers(1, timeout=600)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"No Dask cluster with a worker answers at scheduler={address!r}: {error}. "
+                "Start one, and give its address."
+            ) from None
+        self.enter_context(joblib.parallel_config("dask", client=client, scatter=[parcel]))
+        return max(sum(client.nthreads().values()), 2)
+
+
+class Parcel:
+    """The arms with the user's code, packed once, and unpacked once by each worker."""
+
+    def __init__(self, arms: list[Arm]) -> None:
+        self.version, self.packed = simstrat.__version__, cloudpickle.dumps(arms)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"version": self.version, "packed": self.packed}
+
+    @cached_property
+    def arms(self) -> list[Arm]:
+        if self.version != simstrat.__version__:
+            raise InputError(
+                f"A worker has simstrat {simstrat.__version__}, but this is {self.version}. "
+                "Install the same version everywhere."
+            )
+        _keep_freed_memory()
+        return pickle.loads(self.packed)
+
+
+@lru_cache(maxsize=1)
+def _opened(path: Path) -> Parcel:
+    return pickle.loads(path.read_bytes())
+
+
+def _compute(source: list[Arm] | Parcel | Path, span: Span) -> Piece:
+    if isinstance(source, Path):
+        source = _opened(source)
+    arms = source.arms if isinstance(source, Parcel) else source
+    return Piece(span, arms[span.design].compute(span.start, span.stop))
+
+
+def _keep_freed_memory() -> None:
+    """Stop glibc from handing each block's arrays back to the system, only to fault them in again.
+
+    It keeps freed memory up to twice the largest allocation (under 32 MB) that it has seen freed.
+    """
+    np.empty(31 * 2**20, np.uint8)
