@@ -15,7 +15,7 @@ _FEW_DF = 12
 _SKEWED = 0.3
 
 
-def causes(row: Row, digest: Digest) -> list[tuple[str, str]]:
+def causes(row: Row, digest: Digest) -> dict[str, str]:
     """Each likely cause with its evidence, the weightiest first."""
     excess = row.level - row.coverage
     shift = row.bias / row.se if row.se > 0 else math.copysign(math.inf, row.bias)
@@ -32,7 +32,7 @@ def causes(row: Row, digest: Digest) -> list[tuple[str, str]]:
     rest = excess - max(_excess(row, shift, scale), 0)
     suspects += [(rest, *each) for each in _departures(row, digest, shift, scale)]
     suspects.sort(key=lambda each: -each[0])
-    return [(cause, evidence) for share, cause, evidence in suspects if share >= _SHARE * excess]
+    return {cause: evidence for share, cause, evidence in suspects if share >= _SHARE * excess}
 
 
 def _misses(row: Row, shift: float, scale: float) -> tuple[float, float]:

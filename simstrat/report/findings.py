@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from simstrat.report import compare
 from simstrat.report.causes import causes
-from simstrat.report.digest import Case, Digest, Row
+from simstrat.report.digest import Case, Digest, Row, grouped
 from simstrat.report.ranking import precision
 from simstrat.report.wording import in_words, joined, level_text, percent, with_error
 from simstrat.simulation.results import Results
@@ -112,38 +112,36 @@ def _covered(row: Row) -> str:
 
 def _coverage(case: Case, digest: Digest) -> Sentences:
     level, count = level_text(case.level), len(digest.rows)
-    slight, wide = [], []
-    for row in case.rows:
-        if compare.under_covers(row, count) and compare.miss_ratio(row) > compare.MISS_FACTOR:
-            why = causes(row, digest)
-            start = (
-                f"{row.name} under-covers: {_covered(row)} of its {level} intervals hold the truth."
-            )
-            if not why:
-                yield f"{start} None of the usual causes stands out.", start, True
-                continue
-            lead = "Likely causes" if len(why) > 1 else "Likely cause"
-            yield (
-                f"{start} {lead}: {joined([f'{cause} ({evidence})' for cause, evidence in why])}.",
-                f"{row.name} covers only {_covered(row)}: {joined([cause for cause, _ in why])}.",
-                True,
-            )
-        elif compare.under_covers(row, count):
-            slight.append(f"{row.name} ({_covered(row)})")
-        elif compare.over_covers(row, count) and compare.miss_ratio(row) < 0.5 and row.se > 0:
-            wide.append(row)
-    if slight:
+    low = [row for row in case.rows if compare.under_covers(row, count)]
+    grave = [row for row in low if compare.miss_ratio(row) > compare.MISS_FACTOR]
+    yield from _under_coverage(grave, level, digest)
+    if slight := [f"{row.name} ({_covered(row)})" for row in low if row not in grave]:
         text = f"Coverage is detectably below {level}, but only slightly, for {joined(slight)}."
         yield text, "", False
-    for row in wide:
-        start = f"{row.name} has wider intervals than it needs: they cover {_covered(row)}"
-        excess = row.variance_relative_bias
-        why_wide = (
-            f", as its variance estimator is {percent(excess)} too high on average"
-            if excess > max(0.1, 2 * row.variance_relative_bias_mcse)
-            else ""
-        )
-        yield f"{start}{why_wide}.", "", False
+    for row in case.rows:
+        if compare.over_covers(row, count) and compare.miss_ratio(row) < 0.5 and row.se > 0:
+            start = f"{row.name} has wider intervals than it needs: they cover {_covered(row)}"
+            excess, why = row.variance_relative_bias, ""
+            if excess > max(0.1, 2 * row.variance_relative_bias_mcse):
+                why = f", as its variance estimator is {percent(excess)} too high on average"
+            yield f"{start}{why}.", f"{start}.", False
+
+
+def _under_coverage(rows: list[Row], level: str, digest: Digest) -> Sentences:
+    """A sentence for each row, and one in short for all that have the same causes."""
+    explained = [(row, causes(row, digest)) for row in rows]
+    for same in grouped(explained, lambda pair: frozenset(pair[1])):
+        names = joined([f"{row.name} ({_covered(row)})" for row, _ in same])
+        why = f": {joined(list(same[0][1]))}" if same[0][1] else ""
+        short = f"{names} under-cover{'s' * (len(same) == 1)}{why}."
+        for row, found in same:
+            listed = [f"{cause} ({evidence})" for cause, evidence in found.items()]
+            reason = "None of the usual causes stands out."
+            if listed:
+                reason = f"Likely cause{'s' * (len(listed) > 1)}: {joined(listed)}."
+            held = f"{_covered(row)} of its {level} intervals hold the truth"
+            yield f"{row.name} under-covers: {held}. {reason}", short, True
+            short = ""
 
 
 def _failures(case: Case, digest: Digest) -> Sentences:

@@ -31,15 +31,17 @@ def precision(case: Case, digest: Digest) -> Iterator[tuple[str, str]]:
         )
         yield text, text
     smallest, largest = (pick(ranked, key=lambda row: row.mean_n) for pick in (min, max))
-    if sizes_differ(smallest, largest):
+    if _sizes_differ(smallest, largest):
         start = (
             f"Sample sizes differ, from {smallest.mean_n:,.0f} ({smallest.name}) to "
             f"{largest.mean_n:,.0f} ({largest.name}) on average"
         )
+        if _sizes_differ(smallest, ranked[0]) and _sizes_differ(ranked[0], largest):
+            start += f"; {ranked[0].name} has {ranked[0].mean_n:,.0f}"
         yield f"{start}. The design effect compares each with SRS of its own size.", f"{start}."
 
 
-def sizes_differ(smallest: Row, largest: Row) -> bool:
+def _sizes_differ(smallest: Row, largest: Row) -> bool:
     noise = 3 * math.hypot(smallest.mean_n_mcse, largest.mean_n_mcse)
     return largest.mean_n - smallest.mean_n > max(_SAME_SIZE * largest.mean_n, noise)
 
@@ -51,13 +53,13 @@ def _leaders(ranked: list[Row], digest: Digest) -> list[Row]:
     best = ranked[0]
 
     def is_behind(row: Row) -> bool:
-        shared = (digest.first(row), digest.first(best)) if share_samples(row, best) else None
+        shared = (digest.first(row), digest.first(best)) if _share_samples(row, best) else None
         return compare.is_less_precise(row, best, compare.mse_gap_mcse(row, best, shared), pairs)
 
     return [best, *(row for row in ranked[1:] if not is_behind(row))]
 
 
-def share_samples(a: Row, b: Row) -> bool:
+def _share_samples(a: Row, b: Row) -> bool:
     return (a.source, a.design, a.replicates) == (b.source, b.design, b.replicates)
 
 

@@ -34,7 +34,7 @@ def _short_findings(digest: Digest) -> list[str]:
     for kind in grouped((each for each in find(digest) if each.short), lambda each: each.kind):
         texts += [scoped(each.scope, each.short) for each in kind[:_MOST_OF_A_KIND]]
         left_out += len(kind[_MOST_OF_A_KIND:])
-    return [*texts, f"The report has {left_out} more."] if left_out else texts
+    return [*texts, f"{left_out} more in the report's findings."] if left_out else texts
 
 
 def _blocks(table: Table, digest: Digest) -> list[list[str]]:
