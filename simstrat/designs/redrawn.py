@@ -37,6 +37,7 @@ class RoundedSizes:
     """Controlled rounding of real-valued respondents, in each group that has these `bounds`."""
 
     compiled = True
+    expected: Floats
 
     def __init__(self, problem: Problem, real: Floats, bounds: Ints) -> None:
         self.real, self.bounds = real, bounds

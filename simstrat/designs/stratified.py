@@ -130,9 +130,9 @@ class Stratified(Design):
     def _rule(self) -> Rule:
         """A design above may yet supply n, so without a goal the rule has an n of 0."""
         goals = {name: getattr(self, name) for name in GOALS}
-        goal = ("n", 0) if all(value is None for value in goals.values()) else only_goal(goals)
+        goal, value = ("n", 0) if all(v is None for v in goals.values()) else only_goal(goals)
         method: Any = self.allocation
-        return Rule(method, *goal, self.parameter, self.level, self.power, self.rounding)
+        return Rule(method, goal, value, self.parameter, self.level, self.power, self.rounding)
 
     @property
     def _uses_x(self) -> bool:

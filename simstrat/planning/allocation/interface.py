@@ -122,7 +122,10 @@ def _use_missing_rate(source: inputs.Source, adjust: bool, response_rate: Any) -
         return 1.0, source.option("response_rate", response_rate)
     response_rate = 1 - missing if from_pilot else source.option("response_rate", response_rate)
     if adjust:
-        source.notes.append("N is scaled by 1 − missing_rate, to the units that have a value.")
+        note = "N is scaled by 1 − missing_rate, to the units that have a value."
+        if response_rate is None:
+            note += " n counts those too; to select enough, set response_rate to 'pilot'."
+        source.notes.append(note)
     elif missing.any() and response_rate is None:
         source.notes.append(
             "The missing rates do not affect the sizes. Set adjust to scale N by them, or "

@@ -190,7 +190,7 @@ class Allocation:
         return lines + self.notes
 
     def __repr__(self) -> str:
-        return "\n".join([repr(self.table), *self._summary()])
+        return "\n".join([self.table.to_string(max_rows=60), *self._summary()])
 
     def _repr_html_(self) -> str:
         lines = "".join(f"<p>{escape(line)}</p>" for line in self._summary())

@@ -64,7 +64,8 @@ def least_cost_for_all(problem: Problem, limits: Floats) -> Solution:
     n = turning_step(shares, lower, upper, lambda n: problem.meets(n, limits))[1]
     n = _without_spare_units(problem, n, limits)
     relaxed = sizes_at(shares, lower, upper)
-    bound = problem.cost(relaxed) + mu @ (problem.variance(relaxed) - limits * (1 + TOLERANCE))
+    excess = problem.variance(relaxed) - limits * (1 + TOLERANCE)
+    bound = problem.cost(relaxed) + float(mu @ excess)
     least_gain = max(cost_step(problem.costs) * (1 - 1e-6), 1e-9 * problem.cost(n))
     if (allowance := problem.cost(n) - bound) > least_gain:
         first, last = window(shares, allowance / problem.costs, lower, upper)
