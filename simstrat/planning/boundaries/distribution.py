@@ -1,0 +1,140 @@
+"""Boundaries from a distribution, by dynamic programming (Bühler and Deutler, 1975)."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstrat.arrays import Floats, Ints
+from simstrat.errors import InputError, check_number, check_whole
+from simstrat.planning.allocation.whole import optimal_sizes, proportional_sizes
+from simstrat.planning.boundaries.groups import Groups, merged
+from simstrat.planning.boundaries.interface import MOST_STRATA
+from simstrat.planning.boundaries.law import Law
+from simstrat.planning.boundaries.result import DistributionStratification, checked
+
+_CELLS = 300
+_ZOOMS = 8
+_NEAR = 25
+
+
+def stratify_distribution(
+    distribution: Any,
+    strata: int,
+    lower: float | None = None,
+    upper: float | None = None,
+    n: int | None = None,
+    N: int | None = None,
+    *,
+    parameters: Mapping[str, float] | None = None,
+    costs: Sequence[float] | None = None,
+    minimum: int = 2,
+) -> DistributionStratification:
+    """Cut a continuous distribution, conditioned on [lower, upper], to minimise Σ W_h S_h √c_h.
+
+    `distribution` is a scipy distribution, or the name of a family with its `parameters`. The n
+    units go to the strata in proportion to W_h S_h / √c_h, where `costs` has the cost c_h of a unit
+    in each stratum (all 1 for Neyman allocation). Without `N` the population is infinite.
+    The search is global on a grid and then refined, so the result is numerical and not proven.
+
+    >>> from scipy import stats
+    >>> stratify_distribution(stats.expon(), strata=3).boundaries.round(3).tolist()
+    [0.764, 2.026]
+    """
+    L = check_whole("strata", strata, most=MOST_STRATA)
+    c = np.ones(L) if costs is None else checked("costs", costs)
+    if len(c) != L or c.min() <= 0:
+        raise InputError(f"costs must be {L} positive numbers, one for each stratum.")
+    if isinstance(distribution, str):
+        from simstrat.planning.boundaries.families import named
+
+        distribution = named(distribution, parameters or {})
+    elif parameters is not None:
+        raise InputError("parameters go with the name of a family. Leave them out.")
+    ends = (None if end is None else check_number("An end", end) for end in (lower, upper))
+    law = Law(distribution, *ends)
+    edges, (mass, mean, squares) = best_edges(law, np.sqrt(c))
+    W, sd = mass / mass.sum(), np.sqrt(squares / mass)
+    columns = {"lower": edges[:-1], "upper": edges[1:], "W": W, "mean": mean, "variance": sd**2}
+    table = pd.DataFrame({**columns, "WS": W * sd}).rename_axis("stratum")
+    if costs is not None:
+        table["cost"] = c
+    _allocate(table, W * sd / np.sqrt(c), n, N, check_whole("minimum", minimum))
+    se = np.nan
+    if n is not None:
+        se = np.sqrt((table.WS**2 * (1 - table.get("fraction", 0)) / table.n).sum())
+    return DistributionStratification(
+        method="distribution",
+        allocation="neyman" if costs is None else "cost",
+        boundaries=edges[1:-1],
+        table=table,
+        se=float(se),
+        mean=float(W @ mean),
+        optimal=False,
+        notes=[
+            f"The distribution is conditioned on [{edges[0]:.6g}, {edges[-1]:.6g}].",
+            "The cuts are a numerical optimum, without the finite population correction.",
+        ],
+        objective=float(W * sd @ np.sqrt(c)),
+        distribution=distribution,
+    )
+
+
+def _allocate(
+    table: pd.DataFrame, weights: Floats, n: int | None, N: int | None, minimum: int
+) -> None:
+    """Add the columns N, n and fraction, as far as they are known."""
+    L = len(table)
+    if N is not None:
+        N = check_whole("N", N, least=L, most=10**12)
+        table["N"] = proportional_sizes(table.W.to_numpy(), N, np.full(L, 1), np.full(L, N))
+    if n is None:
+        return
+    n = check_whole("n", n, most=N or 10**12)
+    upper = np.full(L, max(n, minimum)) if N is None else table.N.to_numpy()
+    lower = np.minimum(upper, minimum)
+    if n < lower.sum():
+        raise InputError(f"n is {n:,}, but these strata need {lower.sum():,}. Raise n.")
+    table["n"] = optimal_sizes(weights, n, lower, upper)
+    if N is not None:
+        table["fraction"] = table.n / table.N
+
+
+def best_edges(law: Law, weights: Floats) -> tuple[Floats, Groups]:
+    """The edges of the strata that minimise Σ weight · W S, and those strata."""
+    points = law.grid(max(_CELLS, 6 * len(weights)))
+    edges = candidates = points
+    for _ in range(_ZOOMS + 1):
+        points = np.union1d(points, candidates)
+        cells, tops = law.cells(points)
+        # A candidate in a stretch without mass stands for the top of the last cell that has some.
+        nodes = np.unique(np.searchsorted(tops, candidates, "right"))
+        if len(nodes) <= len(weights):
+            raise InputError("The distribution is too narrow to cut into that many strata.")
+        path = _cheapest(merged(cells, nodes), weights)
+        places = np.concatenate([points[:1], tops[nodes[1:-1] - 1], points[-1:]])
+        edges = places[path]
+        low, high = (places[np.clip(path[1:-1] + step, 0, len(nodes) - 1)] for step in (-3, 3))
+        count = _NEAR if len(weights) < 40 else _NEAR // 2
+        candidates = np.union1d(edges, np.linspace(low, high, count))
+    return edges, merged(cells, nodes[path])
+
+
+def _cheapest(cells: Groups, weights: Floats) -> Ints:
+    """The path with the least Σ weight · √(mass · sum of squares)."""
+    K = len(cells.N)
+    inside = np.triu(np.ones((K, K)))
+    mass, deviation = inside * cells.N, cells.mean - cells.mean[:, None]
+    W, first = mass.cumsum(axis=1), (mass * deviation).cumsum(axis=1)
+    second = (mass * deviation**2 + inside * cells.squares).cumsum(axis=1)
+    cost = np.where(inside, np.sqrt(np.maximum(W * second - first**2, 0)), np.inf)
+    best, parents = np.append(0, np.full(K, np.inf)), []
+    for weight in weights:
+        totals = best[:-1, None] + weight * cost
+        parents.append(totals.argmin(axis=0))
+        best = np.append(np.inf, totals.min(axis=0))
+    path = [K]
+    for row in reversed(parents):
+        path.append(row[path[-1] - 1])
+    return np.array(path[::-1])

@@ -1,0 +1,54 @@
+"""Kozak's (2004) random search: move one cut at a time, and keep what improves."""
+
+import numpy as np
+
+from simstrat.arrays import Floats, Ints
+from simstrat.compiled import inline, kernel
+from simstrat.planning.boundaries.formulas import starting_paths
+from simstrat.planning.boundaries.problem import Problem, Rules, Solution
+from simstrat.planning.boundaries.scoring import BROKEN, Table, fill, new_table, score, tree_of
+from simstrat.randomness import Seed, State, below, seed_from, start, uniform
+
+PATIENCE = 500
+_STARTS = 30
+
+
+def kozak(
+    problem: Problem, first: Ints | None, rng: np.random.Generator, patience: int = PATIENCE
+) -> Solution | None:
+    """The best of many searches, each ended by `patience` failed moves in a row."""
+    paths = starting_paths(problem, first, _STARTS, rng)
+    tree, table = tree_of(problem.groups), new_table(problem.rules.strata)
+    scores = [_descend(tree, problem.rules, table, p, patience, seed_from(rng)) for p in paths]
+    return Solution(paths[np.argmin(scores)]) if min(scores) < BROKEN else None
+
+
+@inline
+def moved(state: State, path: Ints, cut: int) -> int:
+    """A cut after a random step, still between its neighbours. Steps of every scale are alike."""
+    low, high = path[cut - 1] + 1, path[cut + 1] - 1
+    step = int((high - low + 1.0) ** uniform(state))
+    return min(max(path[cut] + step * (2 * below(state, 2) - 1), low), high)
+
+
+@kernel
+def _descend(
+    tree: Floats, rules: Rules, table: Table, path: Ints, patience: int, seed: Seed
+) -> float:
+    state, no_genes = start(seed), np.empty(0)
+    for h in range(rules.strata):
+        fill(tree, path, h, table)
+    best, failures = score(table, rules, no_genes), 0
+    while failures < patience:
+        cut = 1 + below(state, rules.strata - 1)
+        old, path[cut] = path[cut], moved(state, path, cut)
+        fill(tree, path, cut - 1, table)
+        fill(tree, path, cut, table)
+        variance = score(table, rules, no_genes)
+        if variance < best:
+            best, failures = variance, 0
+        else:
+            path[cut], failures = old, failures + 1
+            fill(tree, path, cut - 1, table)
+            fill(tree, path, cut, table)
+    return best

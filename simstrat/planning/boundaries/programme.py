@@ -1,0 +1,186 @@
+"""The two dynamic programmes of the exact method.
+
+At a price λ per sampled unit, a stratum costs the least, over its whole sizes k, of
+N² S² (1/k − 1/N) + λk. `sweep` finds the cheapest path to every node. `close` also counts the units
+used, and so finds the best path that uses exactly n.
+"""
+
+import numpy as np
+
+from simstrat.arrays import Bools, Floats, Ints
+from simstrat.compiled import inline, kernel
+from simstrat.planning.boundaries.groups import Groups
+from simstrat.planning.boundaries.problem import PROPORTIONAL, Rules
+
+_MOST_STATES = 4_000_000
+
+
+@inline
+def spread(N: float, squares: float) -> float:
+    """N S², from which a size k gives the variance N S² (N − k) / k."""
+    return squares * N / max(N - 1.0, 1.0)
+
+
+@inline
+def best_size(N: float, NS2: float, price: float, lower: float, upper: float) -> float:
+    """The largest k with k (k − 1) ≤ N² S² / λ, within the bounds."""
+    k = np.floor(0.5 + np.sqrt(0.25 + N * NS2 / price)) if price > 0 else N
+    return min(max(k, lower), upper, N)
+
+
+@inline
+def most_units(N: float, rules: Rules, rate: float) -> float:
+    """The largest size of a stratum of N units. Proportional allocation samples at most `rate`.
+
+    Largest-remainder rounding raises no remainder under 1 / L.
+    """
+    if rules.allocation != PROPORTIONAL:
+        return rules.maximum
+    share = np.floor(rate * N + 1.000001 - 1.0 / rules.strata)
+    return min(max(share, rules.minimum), rules.maximum)
+
+
+@kernel
+def sweep(
+    groups: Groups, rules: Rules, forced: Bools, price: float, rate: float, most: Floats
+) -> tuple[Floats, Ints]:
+    """The least cost of h strata that end at node j, and the node before, both by [h, j].
+
+    `forced` marks the take-all strata. No path goes on from a cost above `most[h, j]`.
+    """
+    K, L = len(groups.N), rules.strata
+    costs, parents = np.empty((L + 1, K + 1)), np.empty((L + 1, K + 1), np.int64)
+    for h in range(L + 1):
+        for j in range(K + 1):
+            costs[h, j], parents[h, j] = np.inf, 0
+    costs[0, 0] = 0.0
+    counts, firsts, seconds = np.empty(K), np.empty(K), np.empty(K)
+    sampled, whole = np.empty(K), np.empty(K)
+    for i in range(K):
+        ready = False
+        for h in range(L):
+            before = costs[h, i]
+            if before == np.inf or before > most[h, i]:
+                continue
+            if not ready:
+                ready = True
+                _running_sums(groups, i, counts, firsts, seconds)
+                for j in range(K - i):
+                    N = counts[j]
+                    NS2 = spread(N, max(seconds[j] - firsts[j] * firsts[j] / N, 0.0))
+                    k = best_size(N, NS2, price, rules.minimum, most_units(N, rules, rate))
+                    allowed = (rules.minimum_N <= N) & (rules.maximum_N >= N)
+                    sampled[j] = NS2 * (N - k) / k + price * k if allowed else np.inf
+                    whole[j] = price * N if allowed & (rules.n >= N) else np.inf
+            row = whole if forced[h] else sampled
+            # Indices from 0 let the compiler use vector instructions.
+            after, parent = costs[h + 1, i + 1 :], parents[h + 1, i + 1 :]
+            for j in range(K - i):
+                if before + row[j] < after[j]:
+                    after[j], parent[j] = before + row[j], i
+    return costs, parents
+
+
+@inline
+def _running_sums(groups: Groups, i: int, counts: Floats, firsts: Floats, seconds: Floats) -> None:
+    """Sums from node i up, of deviations from group i: sums about one origin would cancel."""
+    N, mean, squares = groups.N[i:], groups.mean[i:], groups.squares[i:]
+    count = first = second = 0.0
+    for j in range(len(N)):
+        deviation = mean[j] - mean[0]
+        count += N[j]
+        first += N[j] * deviation
+        second += N[j] * deviation * deviation + squares[j]
+        counts[j], firsts[j], seconds[j] = count, first, second
+
+
+@inline
+def joined(
+    a: tuple[float, float, float], b: tuple[float, float, float]
+) -> tuple[float, float, float]:
+    """The count, mean and sum of squares of two groups together. `a` may be empty, as (0, 0, 0)."""
+    N, step = a[0] + b[0], b[1] - a[1]
+    share = b[0] / N
+    return N, a[1] + step * share, a[2] + b[2] + step * step * a[0] * share
+
+
+@kernel
+def units_used(strata: Groups, rules: Rules, price: float) -> tuple[float, float]:
+    """The sample size and the variance of these strata at a price."""
+    units = variance = 0.0
+    for h in range(rules.strata):
+        N = strata.N[h]
+        NS2 = spread(N, strata.squares[h])
+        forced = h >= rules.strata - rules.take_all
+        k = N if forced else best_size(N, NS2, price, rules.minimum, rules.maximum)
+        units += k
+        variance += NS2 * (N - k) / k
+    return units, variance
+
+
+@kernel
+def close(
+    groups: Groups, rules: Rules, price: float, ahead: Floats, most: Floats, work: int, path: Ints
+) -> int:
+    """Write the best path of n units among those whose cost at [h, j] stays within `most`.
+
+    `ahead` is the least cost of reaching each node. Returns 1 if there is such a path, 0 if there
+    is none, and −1 if the search would take more than `work` steps. A state is a number of
+    strata, a node and a number of units; the states of one [h, j] lie side by side.
+    """
+    K, L, n = len(groups.N), rules.strata, rules.n
+    cost, units = np.empty(_MOST_STATES), np.empty(_MOST_STATES, np.int64)
+    node, parent = np.empty(_MOST_STATES, np.int64), np.empty(_MOST_STATES, np.int64)
+    first = np.empty((L + 1, K + 2), np.int64)
+    best, source = np.empty(n + 1), np.empty(n + 1, np.int64)
+    for u in range(n + 1):
+        best[u] = np.inf
+    cost[0], units[0], node[0], count = 0.0, 0, 0, 1
+    for j in range(K + 2):
+        first[0, j] = min(j, 1)
+    for h in range(1, L + 1):
+        for j in range(K + 1):
+            first[h, j] = count
+            if ahead[h, j] > most[h, j]:
+                continue
+            stratum, low, high = (0.0, 0.0, 0.0), n + 1, 0
+            work -= j
+            for i in range(j - 1, -1, -1):
+                stratum = joined(stratum, (groups.N[i], groups.mean[i], groups.squares[i]))
+                N, start, stop = stratum[0], first[h - 1, i], first[h - 1, i + 1]
+                if start == stop or rules.minimum_N > N or rules.maximum_N < N:
+                    continue
+                NS2, forced = spread(N, stratum[2]), h > L - rules.take_all
+                lower = N if forced else min(rules.minimum, N)
+                upper = N if forced else min(rules.maximum, N)
+                middle = best_size(N, NS2, price, lower, upper)
+                for step in range(-1, 2, 2):  # The cost is convex in k: walk down, then up.
+                    k = middle + max(step, 0)
+                    while lower <= k <= upper and work >= 0:
+                        added = NS2 * (N - k) / k + price * k
+                        if ahead[h - 1, i] + added > most[h, j]:
+                            break
+                        work -= stop - start
+                        for state in range(start, stop):
+                            u, total = units[state] + int(k), cost[state] + added
+                            if u <= n and total <= most[h, j] and total < best[u]:
+                                best[u], source[u] = total, state
+                                low, high = min(low, u), max(high, u)
+                        k += step
+            if work < 0 or count + high - low >= _MOST_STATES:
+                return -1
+            for u in range(low, high + 1):
+                if best[u] < np.inf:
+                    cost[count], units[count], node[count], parent[count] = best[u], u, j, source[u]
+                    best[u] = np.inf
+                    count += 1
+        first[h, K + 1] = count
+    winner, least = -1, np.inf
+    for state in range(first[L, K], count):
+        if (rules.at_most or units[state] == n) and cost[state] - price * units[state] < least:
+            winner, least = state, cost[state] - price * units[state]
+    if winner < 0:
+        return 0
+    for h in range(L, 0, -1):
+        path[h], winner = node[winner], parent[winner]
+    return 1

@@ -1,0 +1,108 @@
+"""The best boundaries under proportional allocation in whole numbers, by branch and bound.
+
+Rounding ties each stratum's size to all the others, so costs do not add. They do add once every
+stratum is granted the most units that it could get, and that bounds the variance from below.
+"""
+
+import numpy as np
+
+from simstrat.arrays import Floats, Ints
+from simstrat.compiled import kernel
+from simstrat.planning.boundaries.exact import gap_between
+from simstrat.planning.boundaries.grid import MOST_PROVEN, Grid, coarse_nodes
+from simstrat.planning.boundaries.groups import Groups
+from simstrat.planning.boundaries.kozak import kozak
+from simstrat.planning.boundaries.problem import Problem, Rules, Solution
+from simstrat.planning.boundaries.programme import joined, most_units, spread
+from simstrat.planning.boundaries.scoring import BROKEN, Table, new_table, score
+
+WORK = 50_000_000
+_STEPS_PER_SCORE = 20
+
+
+def exact_proportional(
+    problem: Problem, start: Ints | None, prove: bool, work: int = WORK
+) -> Solution | None:
+    """The optimum for the problem's n, or the best that `work` steps find."""
+    prove = prove and problem.K <= MOST_PROVEN
+    grid = Grid(problem, np.arange(problem.K + 1) if prove else coarse_nodes(problem))
+    ahead, relaxed = grid.ahead(0.0)
+    if start is None and relaxed is not None:
+        start = grid.nodes[relaxed]
+    found = kozak(problem, start, np.random.default_rng(0))
+    if not prove:
+        return found
+    path = np.zeros(problem.rules.strata + 1, np.int64) if found is None else found.path
+    finished = _search(grid, ahead, min(problem.score(path), BROKEN), work, path)
+    if (variance := problem.score(path)) == np.inf:
+        return None
+    return Solution(path, gap=0.0 if finished else gap_between(ahead[-1, -1], variance))
+
+
+def none_smaller(problem: Problem, target: float, work: int = WORK) -> bool | Ints:
+    """True if no n below the problem's reaches a variance; else a path that does, or False."""
+    rules, nodes = problem.rules, np.arange(problem.K + 1)
+    for n in range(rules.n - 1, rules.strata - 1, -1):
+        grid = Grid(problem.with_n(n), nodes)
+        ahead, _ = grid.ahead(0.0)
+        if ahead[-1, -1] > target:  # The bound only rises as n falls.
+            break
+        path = np.zeros(rules.strata + 1, np.int64)
+        finished = _search(grid, ahead, np.nextafter(target, np.inf), work, path)
+        work -= problem.K**2 // _STEPS_PER_SCORE
+        if path.any() or not finished:
+            return path if path.any() else False
+    return True
+
+
+def _search(grid: Grid, ahead: Floats, best: float, work: int, path: Ints) -> bool:
+    table = new_table(grid.rules.strata)
+    return _branch(grid.groups, grid.rules, grid.rate, ahead, table, best, work, path)
+
+
+@kernel
+def _branch(
+    groups: Groups,
+    rules: Rules,
+    rate: float,
+    ahead: Floats,
+    table: Table,
+    best: float,
+    work: int,
+    winner: Ints,
+) -> bool:
+    """Try every path that might beat `best`, from the top stratum down. False if work ran out."""
+    K, L, no_genes = len(groups.N), rules.strata, np.empty(0)
+    path, above = np.empty(L + 1, np.int64), np.empty(L + 1)
+    bottom, stratum = np.empty((K + 1, 2)), (0.0, 0.0, 0.0)
+    for i in range(K):
+        stratum = joined(stratum, (groups.N[i], groups.mean[i], groups.squares[i]))
+        bottom[i + 1, 0], bottom[i + 1, 1] = stratum[0], stratum[2]
+    h = L - 1
+    path[0], path[h], path[L], above[L] = 0, K, K, 0.0
+    table.N[h] = table.mean[h] = table.squares[h] = 0.0
+    while h < L and work >= 0:
+        # Stratum h grows downwards by one group.
+        work, i = work - 1, path[h] - 1
+        stratum = table.N[h], table.mean[h], table.squares[h]
+        stratum = joined(stratum, (groups.N[i], groups.mean[i], groups.squares[i]))
+        path[h], N = i, stratum[0]
+        table.N[h], table.mean[h], table.squares[h] = stratum
+        forced = h >= L - rules.take_all
+        k = N if forced else min(most_units(N, rules, rate), N)
+        above[h] = above[h + 1] + spread(N, stratum[2]) * (N - k) / k
+        if i < h or rules.maximum_N < N or (forced and k > rules.n):
+            h += 1
+        elif rules.minimum_N <= N and above[h] + ahead[h, i] < best:
+            if h > 1:
+                h -= 1
+                path[h] = i
+                table.N[h] = table.mean[h] = table.squares[h] = 0.0
+                continue
+            work -= _STEPS_PER_SCORE
+            table.N[0], table.squares[0] = bottom[i, 0], bottom[i, 1]
+            if (variance := score(table, rules, no_genes)) < best:
+                best = variance
+                for each in range(L + 1):
+                    winner[each] = path[each]
+    return h == L

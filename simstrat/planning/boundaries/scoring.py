@@ -1,0 +1,172 @@
+"""The objective of `Problem.score`, compiled for searches that try millions of paths."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simstrat.arrays import Floats, Ints
+from simstrat.compiled import inline, kernel
+from simstrat.planning.boundaries.groups import Groups
+from simstrat.planning.boundaries.problem import EQUAL, POWER, PROPORTIONAL, Rules
+from simstrat.planning.boundaries.programme import joined, spread
+
+# A path that breaks the rules scores this times the units it is out by, which leads searches back.
+BROKEN = 1e200
+
+
+class Table(NamedTuple):
+    """Room for the strata of one path. Callers fill in the first three."""
+
+    N: Floats
+    mean: Floats
+    squares: Floats
+    lower: Floats
+    upper: Floats
+    share: Floats
+    real: Floats
+    sizes: Floats
+
+
+def new_table(strata: int) -> Table:
+    return Table(*(np.zeros(strata) for _ in Table._fields))
+
+
+@kernel
+def tree_of(groups: Groups) -> Floats:
+    """A segment tree: row K + j is group j, and row i joins rows 2i and 2i + 1."""
+    K = len(groups.N)
+    tree = np.empty((2 * K, 3))
+    for j in range(K):
+        tree[K + j, 0], tree[K + j, 1] = groups.N[j], groups.mean[j]
+        tree[K + j, 2] = groups.squares[j]
+    for i in range(K - 1, 0, -1):
+        tree[i, 0], tree[i, 1], tree[i, 2] = joined(_row(tree, 2 * i), _row(tree, 2 * i + 1))
+    return tree
+
+
+@inline
+def _row(tree: Floats, i: int) -> tuple[float, float, float]:
+    return tree[i, 0], tree[i, 1], tree[i, 2]
+
+
+@inline
+def fill(tree: Floats, path: Ints, h: int, table: Table) -> None:
+    """Enter stratum h of the path in the table."""
+    low, high = path[h] + len(tree) // 2, path[h + 1] + len(tree) // 2
+    stratum = (0.0, 0.0, 0.0)
+    while low < high:
+        if low & 1:
+            stratum = joined(stratum, _row(tree, low))
+        if high & 1:
+            stratum = joined(stratum, _row(tree, high - 1))
+        low, high = (low + 1) >> 1, high >> 1
+    table.N[h], table.mean[h], table.squares[h] = stratum
+
+
+@kernel
+def score(table: Table, rules: Rules, genes: Floats) -> float:
+    """The variance of the table's strata, whose whole sizes are left in `table.sizes`.
+
+    `genes`, unless empty, are the shares of n, in place of those of the allocation.
+    """
+    least = most = broken = 0.0
+    for h in range(rules.strata):
+        N, forced = table.N[h], h >= rules.strata - rules.take_all
+        table.lower[h] = N if forced else min(N, rules.minimum)
+        table.upper[h] = N if forced else min(N, rules.maximum)
+        least, most = least + table.lower[h], most + table.upper[h]
+        broken += max(rules.minimum_N - N, 0.0) + max(N - rules.maximum_N, 0.0)
+        table.share[h] = genes[h] if len(genes) else _share(table, h, rules)
+    n = min(rules.n, most) if rules.at_most else rules.n
+    broken += max(least - n, 0.0) + max(n - most, 0.0)
+    if broken > 0:
+        return BROKEN * broken
+    _real_sizes(table, n)
+    if len(genes) or PROPORTIONAL <= rules.allocation <= POWER:
+        _round_by_remainder(table, n)
+    else:
+        _round_by_priority(table, n)
+    variance = 0.0
+    for h in range(rules.strata):
+        N, k = table.N[h], table.sizes[h]
+        variance += spread(N, table.squares[h]) * (N - k) / k
+    return variance
+
+
+@inline
+def _share(table: Table, h: int, rules: Rules) -> float:
+    N = table.N[h]
+    if rules.allocation == PROPORTIONAL:
+        return N
+    if rules.allocation == EQUAL:
+        return 1.0
+    if rules.allocation == POWER:
+        return max(N * (table.mean[h] + rules.origin), 0.0) ** rules.power
+    return np.sqrt(N * spread(N, table.squares[h]))
+
+
+@inline
+def _real_sizes(table: Table, n: float) -> None:
+    """Bitran and Hax's pegging: fix the side whose bounds are broken by more, and share again."""
+    lower, upper, share, real, fixed = (
+        table.lower,
+        table.upper,
+        table.share,
+        table.real,
+        table.sizes,
+    )
+    for h in range(len(real)):
+        fixed[h], real[h] = share[h] == 0, lower[h]
+    for _ in range(len(real)):
+        left, free, excess = n, 0.0, 0.0
+        for h in range(len(real)):
+            left -= real[h] * fixed[h]
+            free += share[h] * (1 - fixed[h])
+        for h in range(len(real)):
+            if not fixed[h]:
+                wanted = left * share[h] / free
+                real[h] = min(max(wanted, lower[h]), upper[h])
+                excess += real[h] - wanted
+        if excess == 0:
+            return
+        for h in range(len(real)):
+            if real[h] == (lower[h] if excess > 0 else upper[h]):
+                fixed[h] = 1.0
+
+
+@inline
+def _round_by_remainder(table: Table, n: float) -> None:
+    for h in range(len(table.N)):
+        table.sizes[h] = np.floor(table.real[h] * (1 + 1e-13))
+        n -= table.sizes[h]
+    for _ in range(int(n)):
+        chosen, largest = 0, -np.inf
+        for h in range(len(table.N)):
+            remainder = np.rint((table.real[h] - table.sizes[h]) * 1e9)
+            if remainder > largest and table.sizes[h] < table.upper[h]:
+                chosen, largest = h, remainder
+        table.sizes[chosen] += 1
+
+
+@inline
+def _round_by_priority(table: Table, n: float) -> None:
+    """Add the units that are left where they help most, then trade while that helps."""
+    sizes = table.sizes
+    for h in range(len(sizes)):
+        sizes[h] = np.floor(table.real[h])
+        n -= sizes[h]
+    while True:
+        taker, giver, gain, loss = 0, 0, -1.0, np.inf
+        for h in range(len(sizes)):
+            k, square = sizes[h], table.share[h] * table.share[h]
+            if k < table.upper[h] and square / (k * (k + 1)) > gain:
+                taker, gain = h, square / (k * (k + 1))
+            if k > table.lower[h] and square / (k * (k - 1)) < loss:
+                giver, loss = h, square / (k * (k - 1))
+        if n > 0:
+            n -= 1
+        elif gain > loss:
+            sizes[giver] -= 1
+        else:
+            return
+        sizes[taker] += 1
