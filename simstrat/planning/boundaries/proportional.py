@@ -101,7 +101,8 @@ def _branch(
                 continue
             work -= _STEPS_PER_SCORE
             table.N[0], table.squares[0] = bottom[i, 0], bottom[i, 1]
-            if (variance := score(table, rules, no_genes)) < best:
+            variance = score(table, rules, no_genes)
+            if variance < best:
                 best = variance
                 for each in range(L + 1):
                     winner[each] = path[each]

@@ -61,9 +61,12 @@ def _step(problem: Problem, path: Ints, target: float | None) -> Floats:
     if not (g > 0).all() or not squares.any():
         raise _Stuck("a stratum has no spread")
     A, B = g.sum(), (N * squares / g).sum()
-    m = rules.n - strata.N[sampled:].sum() if target is None else A * B / (target + squares.sum())
-    # While the take-all strata hold more than n, a high price for their units shrinks them.
-    m = max(m, 1.0)
+    m = rules.n - strata.N[sampled:].sum()
+    if target is None and m < sampled * rules.minimum:
+        # The take-all strata leave no room yet, so aim at what n would give without them.
+        target = np.sqrt(strata.N * strata.squares).sum() ** 2 / rules.n
+    if target is not None:
+        m = A * B / (target + squares.sum())
     # What a unit at b adds to the objective in each stratum, as c₀ + c₁ (b − μ) + c₂ (b − μ)².
     zero = np.zeros(sampled)
     added_NQ = np.array([squares, zero, N])
