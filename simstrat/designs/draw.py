@@ -7,7 +7,7 @@ import pandas as pd
 
 from simstrat.arrays import Floats, Ints, offsets_of
 from simstrat.designs.plan import Plan, prepare
-from simstrat.designs.samples import SampleError, Samples, Stage
+from simstrat.designs.samples import Samples, Stage, unwrapped
 from simstrat.designs.stages import Chooser, StagePlan
 from simstrat.designs.telephone import Numbers
 from simstrat.errors import InputError, check_whole, warn
@@ -41,10 +41,8 @@ def draw(frame: pd.DataFrame, design: Any, seed: int = 1, prn: str | None = None
     if not plan.exact_pi:
         warn(f"The pi column is not exact for this design. {' '.join(plan.notes)}".strip())
     chooser = Chooser(rng) if prn is None else Permanent(rng, frame, prn)
-    try:
+    with unwrapped():
         samples = plan.node.draw(np.zeros(1, np.int64), chooser)
-    except SampleError as error:
-        raise (error.__cause__ or error) from None
     sample = frame.iloc[samples.rows]
     added = _design_columns(plan, samples)
     if isinstance(numbers := plan.stages[-1].selector, Numbers):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from simstrat.arrays import Floats, Ints
 from simstrat.designs.nodes import Node
-from simstrat.designs.samples import SampleError, Samples
+from simstrat.designs.samples import Samples, unwrapped
 from simstrat.designs.selection.selector import MAX_JOINT_UNITS
 from simstrat.designs.stages import Chooser
 from simstrat.limits import check_memory
@@ -59,10 +59,8 @@ class Plan:
 
     def draw(self, rng: np.random.Generator) -> Ints:
         """The row positions of one sample. Under nonresponse, those of its respondents."""
-        try:
+        with unwrapped():
             samples = self.draw_block(1, rng)
-        except SampleError as error:
-            raise (error.__cause__ or error) from None
         response = samples.response
         return samples.rows if response is None else samples.rows[response.responds]
 

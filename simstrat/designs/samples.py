@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +17,15 @@ class SampleError(Exception):
     def __init__(self, index: int) -> None:
         super().__init__(index)
         self.index = index
+
+
+@contextmanager
+def unwrapped() -> Iterator[None]:
+    """Let the user's own exception through, where there is no replicate to name."""
+    try:
+        yield
+    except SampleError as error:
+        raise (error.__cause__ or error) from None
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ import pandas as pd
 from simstrat.arrays import Floats, Ints, gather_segments, offsets_of
 from simstrat.designs.partition import Partition
 from simstrat.designs.plan import Plan, prepare
-from simstrat.designs.samples import SampleError, Samples
+from simstrat.designs.samples import Samples, unwrapped
 from simstrat.designs.selection.selector import Selector
 from simstrat.designs.selection.systematic import OrderedSystematic
 from simstrat.designs.stages import Chooser, StagePlan
@@ -64,10 +64,8 @@ def enumerate_samples(
     rows = [tuple(sorted(part.tolist())) for part in np.split(samples.rows, samples.offsets[1:-1])]
     tables = []
     for name, analysis in analyses.items():
-        try:
+        with unwrapped():
             result = analysis.run(samples, np.random.default_rng)
-        except SampleError as error:
-            raise (error.__cause__ or error) from None
         for t, target in enumerate(targets):
             keys = {"y": target.y, "domain": target.domain, "estimator": name}
             figures = {column: values[t] for column, values in result._asdict().items()}

@@ -10,7 +10,7 @@ import pandas as pd
 from simstrat.arrays import Bools, Floats, Ints
 from simstrat.designs.design import check_frame
 from simstrat.designs.draw import RENAMED
-from simstrat.designs.samples import Response, SampleError, Samples
+from simstrat.designs.samples import Response, Samples, unwrapped
 from simstrat.errors import InputError, check_choice, check_whole, listed, warn
 from simstrat.estimation import collected
 from simstrat.estimation.estimator import Estimator
@@ -195,10 +195,8 @@ def _run(procedure: Procedure, samples: Samples, rng: np.random.Generator) -> Es
         warn(problem)
     for caveat in procedure.caveats(samples.response is not None):
         warn(caveat)
-    try:
+    with unwrapped():
         return procedure.run(samples, lambda _: rng)
-    except SampleError as error:
-        raise (error.__cause__ or error) from None
 
 
 def _warn_of_unsteady_mean(parameter: str, weights: Floats, N: float) -> None:

@@ -1,5 +1,6 @@
 """Run a job: find the replicates that are missing, compute them, and tally them in order."""
 
+import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -45,13 +46,26 @@ def execute(job: Job, finish: Finish | None = None) -> Results:
     with Folder(request.output) as folder:
         identity = tables.identity(job)
         store = Store(folder, job, identity)
-        tallies = _run(job, store)
-        lengths = [int(tally.sums["replicates"][0]) for tally in tallies]
-        folder.save(tables.results(job, tallies, lambda _: store.tables(lengths), identity))
+        with _resumable(folder):
+            tallies = _run(job, store)
+            lengths = [int(tally.sums["replicates"][0]) for tally in tallies]
+            folder.save(tables.results(job, tallies, lambda _: store.tables(lengths), identity))
         results = folder.open()
         if finish is not None:
             finish(results, folder)
         return results
+
+
+@contextmanager
+def _resumable(folder: Folder) -> Iterator[None]:
+    kept = f"The finished blocks are kept in {folder.path}: run the study again to resume."
+    try:
+        yield
+    except KeyboardInterrupt:
+        logging.getLogger("simstrat").warning(kept)
+        raise
+    except OSError as error:
+        raise OSError(f"The run stopped, perhaps for lack of space: {error}. {kept}") from error
 
 
 def _run(job: Job, keeper: Keeper) -> list[Tally]:

@@ -1,0 +1,120 @@
+import dataclasses
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import simstrat as ss
+from simstrat.estimation.analysis import Analysis
+from simstrat.estimation.targets import make_targets
+
+DESIGNS = [
+    ss.SRS(30),
+    ss.SRS(30, replace=True),
+    ss.Bernoulli(30),
+    ss.Systematic(30, order="Tot03"),
+    ss.PPS(200, "Tot04"),
+    ss.PPS(40, "Tot04", "multinomial"),
+    ss.PPS(200, "Tot04", "poisson"),
+    ss.Balanced(60, ["Tot03", "averageincome"], size="Tot04"),
+    ss.Stratified(60, "Province", "neyman", x="Tot04"),
+    ss.Stratified(60, "Province", minimum=4, within=ss.PPS(size="Tot04")),
+    ss.Cluster(8, "Arrondiss"),
+    ss.Cluster(30, "Arrondiss", within=ss.Bernoulli(1)),
+    ss.Cluster(20, "Arrondiss", "Tot04", ss.SRS(3), "multinomial"),
+    ss.Cluster(3, "Province", "count", ss.Stratified(20, "Arrondiss")),
+    ss.Cluster(4, "Province", within=ss.Cluster(2, "Arrondiss", within=ss.SRS(2))),
+    ss.Stratified(18, "Province", within=ss.Cluster(by="Arrondiss", within=ss.SRS(3))),
+]
+
+
+@pytest.mark.filterwarnings("ignore:The weights sum to")
+@pytest.mark.parametrize("design", DESIGNS, ids=str)
+def test_a_saved_sample_gives_what_it_would_in_a_simulation(belgian, design):
+    plan = design.prepare(belgian)
+    block = plan.draw_block(1, np.random.default_rng(3))
+    drawn = ss.draw(belgian, design, seed=3)
+    assert sorted(drawn.index) == sorted(block.rows)
+    np.testing.assert_allclose(drawn.pi, plan.pi[drawn.index])
+    sample = pd.read_csv(io.StringIO(drawn.sample(frac=1, random_state=0).to_csv(index=False)))
+    for parameter, estimator, known in [
+        ("total", ss.HorvitzThompson(), {}),
+        ("mean", ss.HorvitzThompson(), {}),
+        ("mean", ss.Ratio("Tot03", variance="with_replacement"), {"population": belgian}),
+        ("quantile", ss.Hajek(variance="successive_differences"), {}),
+    ]:
+        if "Bernoulli" in str(design) or "poisson" in str(design):
+            estimator = dataclasses.replace(estimator, variance="design")
+        targets = make_targets(belgian, "TaxableIncome", parameter)
+        simulated = Analysis(estimator, plan, belgian, targets, 0.95).run(block, None)
+        chosen = None if estimator == ss.HorvitzThompson() else estimator
+        row = ss.estimate(sample, "TaxableIncome", parameter, estimator=chosen, **known).iloc[0]
+        ours = [row.estimate, row.se**2, row.df, row.lower, row.upper]
+        np.testing.assert_allclose(ours, np.ravel(simulated), rtol=1e-9, equal_nan=False)
+
+
+def test_lost_or_copied_rows_are_refused(belgian):
+    sample = ss.draw(belgian, ss.Stratified(40, "Province"))
+    for changed in (sample[sample.Province != 3], pd.concat([sample, sample.tail(1)])):
+        with pytest.raises(ss.InputError, match="40 rows were drawn"):
+            ss.estimate(changed, "Tot04")
+
+
+def test_a_frames_own_weight_column_is_kept_and_not_mistaken():
+    frame = pd.DataFrame({"weight": [60.0, 70, 80, 90]})
+    with pytest.warns(ss.InputWarning, match="'weight' is now 'weight_frame'"):
+        sample = ss.draw(frame, ss.SRS(4))
+    assert ss.estimate(sample, "weight_frame").estimate.item() == 75
+    with pytest.raises(ss.InputError, match="weight_frame"):
+        ss.estimate(sample, "weight")
+
+
+def test_permanent_random_numbers_fix_the_sample(belgian):
+    frame = belgian.assign(prn=np.random.default_rng(0).random(589))
+    pi = ss.inclusion_probabilities(frame.Tot04, 50)
+    for design, expected in [
+        (ss.SRS(50), frame.prn.nsmallest(50)),
+        (
+            ss.Stratified(27, "Province", "equal"),
+            frame.sort_values("prn").groupby("Province").head(3),
+        ),
+        (ss.PPS(50, "Tot04", "poisson"), frame[frame.prn < pi]),
+    ]:
+        for seed, rows in ((1, frame), (2, frame.iloc[::-1])):
+            assert set(ss.draw(rows, design, seed, prn="prn").index) == set(expected.index)
+    with pytest.raises(ss.InputError, match="Permanent random numbers work for"):
+        ss.draw(frame, ss.PPS(50, "Tot04"), prn="prn")
+    with pytest.raises(ss.InputError, match="varies within clusters"):
+        ss.draw(frame, ss.Cluster(2, "Province"), prn="prn")
+
+
+BLOCKS = pd.DataFrame({"area": ["030", "030", "0621"], "bank": ["12", "13", "7"], "y": [0, 5, 30]})
+
+
+def test_telephone_numbers_are_distinct_and_keep_their_zeros():
+    census = ss.draw(BLOCKS, ss.Telephone(300, ["area", "bank"]))
+    everything = {f"{block}{k:02}" for block in ("03012", "03013", "06217") for k in range(100)}
+    assert sorted(census.number) == sorted(everything)
+    sample = ss.draw(BLOCKS, ss.Telephone(30, ["area", "bank"]))
+    assert sample.pi.tolist() == pytest.approx([0.1] * 30)
+    named = ss.estimate(sample, "y", "total", fpc=300)
+    assert ss.estimate(sample, "y", "total").se.item() == pytest.approx(named.se.item())
+
+
+@pytest.mark.parametrize(
+    ("design", "right"),
+    [(ss.Telephone(12, ["area", "bank"], digits=1), True), (ss.SRS(12, replace=True), False)],
+)
+def test_a_telephone_blocks_hits_are_hypergeometric(design, right):
+    block = design.prepare(BLOCKS).draw_block(20_000, np.random.default_rng(0))
+    hits = (block.rows.reshape(-1, 12) == 2).sum(axis=1).clip(1, 7)
+    expected = np.diff([0, *stats.hypergeom(30, 10, 12).cdf(range(1, 7)), 1]) * 20_000
+    assert (stats.chisquare(np.bincount(hits)[1:], expected).pvalue > 1e-4) == right
+
+
+def test_the_telephone_variance_is_that_of_srs_from_all_numbers():
+    numbers = pd.DataFrame({"y": np.repeat(BLOCKS.y.to_numpy() / 100, 100)})
+    ours = ss.Telephone(40, ["area", "bank"]).prepare(BLOCKS).variance(BLOCKS.y)
+    assert ours == pytest.approx(ss.SRS(40).prepare(numbers).variance(numbers.y))
