@@ -1,15 +1,29 @@
-"""Take checked arrays out of a frame. Every column that the package uses comes through here."""
+"""Take checked arrays out of a frame. Every column that the package uses comes through here.
 
+The reader cannot know which columns will serve as numbers and which as labels. It leaves what it
+learnt about a doubtful one in `frame.attrs["columns"]`, and the doubt is raised here, on use.
+"""
+
+import unicodedata
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from simstrat.arrays import Floats, Ints
-from simstrat.errors import InputError, listed, unknown
+from simstrat.arrays import Bools, Floats, Ints
+from simstrat.errors import InputError, listed, unknown, warn
+from simstrat.populations import numerals
+from simstrat.populations.numerals import UNDECIDED, Text
 
 Columns = str | Sequence[str]
+
+_YES = ("true", "yes", "wahr", "vrai", "verdadero")
+_NO = ("false", "no", "falsch", "faux", "falso")
 
 
 def as_names(names: Columns) -> list[str]:
@@ -17,56 +31,241 @@ def as_names(names: Columns) -> list[str]:
     return list(names) if pd.api.types.is_list_like(names) else [names]  # type: ignore[list-item]
 
 
+def folded(name: object) -> str:
+    """A name without its letter case, its stray spaces or the way its accents are encoded."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+
+
 def find(frame: pd.DataFrame, name: Hashable) -> Hashable:
-    """The frame's own spelling of a column name, ignoring case and surrounding spaces."""
-    if name in frame.columns:
-        return name
-    wanted = str(name).strip().casefold()
-    alike = [each for each in frame.columns if str(each).strip().casefold() == wanted]
-    if len(alike) != 1:
-        raise unknown("column", name, frame.columns)
-    return alike[0]
+    """The frame's own spelling of a column name, ignoring case, and spaces or underscores."""
+    if not isinstance(name, Hashable):
+        raise InputError(f"{name!r} must be the name of one column.")
+    for key in (lambda each: each, folded, lambda each: folded(each).replace("_", " ")):
+        wanted = key(name)
+        alike = [each for each in frame.columns if key(each) == wanted]
+        if len(alike) == 1:
+            return alike[0]
+        if alike:
+            raise InputError(f"The columns {listed(alike)} could each be {name!r}. Rename one.")
+    raise unknown("column", name, frame.columns)
+
+
+def hints(frame: pd.DataFrame, name: Hashable) -> Mapping[str, Any]:
+    return frame.attrs.get("columns", {}).get(name, {})
+
+
+def row_numbers(frame: pd.DataFrame, mask: Bools) -> Ints:
+    """The first few rows of `mask`, counted from 1 as they were before any were left out."""
+    positions = np.flatnonzero(mask)[:5]
+    if frame.attrs.get("filtered") and frame.index.dtype.kind == "i":
+        positions = frame.index.to_numpy()[positions]
+    return positions + 1
 
 
 def numeric(frame: pd.DataFrame, name: Hashable, *, allow_missing: bool = False) -> Floats:
     """A column as a new, writable float array. Text, missing or infinite values are errors."""
-    column = frame[find(frame, name)]
-    values = np.array(pd.to_numeric(column, errors="coerce").astype("float64"))
+    values, missing = numbers_in(frame, name)
     bad = ~np.isfinite(values)
     if allow_missing:
-        bad &= column.notna().to_numpy()
+        bad &= ~missing
     if bad.any():
+        cells = frame[find(frame, name)].iloc[np.flatnonzero(bad)[:5]]
+        shown = dict.fromkeys("" if pd.isna(cell) is True else str(cell)[:40] for cell in cells)
         raise InputError(
             f"Column {name!r} has {bad.sum():,} text, missing or infinite values, first in rows "
-            f"{listed(np.flatnonzero(bad)[:5] + 1)}. Correct them or leave those rows out."
+            f"{listed(row_numbers(frame, bad))}, which hold {listed(shown)}. Correct them, or "
+            "leave those rows out with the reading option drop_bad."
         )
     return values
 
 
+def numbers_in(frame: pd.DataFrame, name: Hashable) -> tuple[Floats, Bools]:
+    """A column's numbers, with nan where a cell holds none, and which cells are missing."""
+    name = find(frame, name)
+    column, hint = frame[name], hints(frame, name)
+    if column.dtype.kind in "biuf":
+        values = np.array(column.to_numpy(np.float64, na_value=np.nan))
+        return values, np.isnan(values)
+    if "codes" in hint and isinstance(column.dtype, pd.CategoricalDtype):
+        return np.array(column.map(hint["codes"]).astype(np.float64)), np.array(column.isna())
+    codes, distinct = _factorized(column)
+    values = np.full(len(distinct) + 1, np.nan)  # The last is for the code −1 of missing cells.
+    missing = np.arange(len(values)) == len(distinct)
+    typed = np.zeros(len(distinct), bool)
+    if not _is_text(distinct):
+        typed = np.array([isinstance(each, Real | np.bool_) for each in distinct], bool)
+        values[:-1][typed] = distinct[typed].astype(np.float64)
+    text = pc.utf8_trim_whitespace(_as_text(distinct[~typed]))
+    values[:-1][~typed] = _parsed(text, name, hint.get("decimal"))
+    missing[:-1][~typed] = numerals.is_missing(text)
+    return values[codes], missing[codes]
+
+
+def _parsed(text: Text, name: Hashable, mark: str | None) -> Floats:
+    words = pc.ascii_lower(text)
+    yes, no = (np.asarray(pc.is_in(words, pa.array(each))) for each in (_YES, _NO))
+    if (yes | no).any() and not numerals.matches(text, r"\d").any():
+        return np.where(yes | no, yes, np.nan)
+    text, percent = numerals.without_units(text)
+    if mark in (None, UNDECIDED):
+        given, mark = mark, numerals.decimal_mark(text)
+        if mark == UNDECIDED and (given or "," in numerals.either_way(text)):
+            raise _undecided(name, numerals.either_way(text))
+    values = numerals.to_floats(text, "," if mark == "," else ".")
+    if percent:
+        warn(f"Column {name!r} is in per cent, and is read as shares: 12% is 0.12.")
+    return values / 100 if percent else values
+
+
+def _undecided(name: Hashable, cell: str) -> InputError:
+    point, comma = (numerals.to_floats(pa.array([cell]), mark)[0] for mark in ".,")
+    return InputError(
+        f"Column {name!r} has {cell!r}, in which the mark may separate decimals or thousands. Set "
+        f"the reading option decimal to '.' if it is {point:g}, or to ',' if it is {comma:g}."
+    )
+
+
+def holds_labels(frame: pd.DataFrame, name: Hashable) -> bool:
+    """Whether a column is categorical. One with numbers and some text is faulty numbers."""
+    column = frame[find(frame, name)]
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return True
+    if column.dtype.kind in "biuf":
+        return False
+    text = pc.utf8_trim_whitespace(_as_text(pd.Index(column.dropna())))
+    text = numerals.without_units(text.filter(~numerals.is_missing(text)))[0]
+    numbers = sum(np.isfinite(numerals.to_floats(text, mark)) for mark in ".,")
+    return bool(numerals.matches(text, r"^0\d").any() or np.count_nonzero(numbers) <= len(text) / 2)
+
+
 def labels(frame: pd.DataFrame, by: Columns) -> tuple[Ints, pd.Index]:
-    """Each row's group number, and the sorted labels (a MultiIndex for several columns)."""
-    names = [find(frame, name) for name in as_names(by)]
-    for name in names:
-        if missing := int(frame[name].isna().sum()):
-            raise InputError(
-                f"Column {name!r} has no label in {missing:,} rows. "
-                "Give them a label or leave those rows out."
-            )
-    groups = frame.groupby(names, sort=True, observed=True)
-    return np.array(groups.ngroup(), np.int64), groups.size().index
+    """Each row's group number, and the sorted labels (a MultiIndex for several columns).
+
+    Labels that are numbers come first, by value, whether they are stored as numbers or as text.
+    A categorical column keeps its own order.
+
+    >>> labels(pd.DataFrame({"h": ["10", "b", 2, "02", "2"]}), "h")[1].tolist()
+    ['02', '2', '10', 'b']
+    """
+    parts = [_checked_labels(frame, find(frame, name)) for name in as_names(by)]
+    if not parts:
+        raise InputError("No column of labels was named. Name one or several.")
+    if len(parts) == 1:
+        return parts[0]
+    groups = parts[0][0]
+    for codes, index in parts[1:]:  # Renumbered at each step, so the product cannot overflow.
+        groups = pd.factorize(groups * len(index) + codes, sort=True)[0]
+    member = np.empty(groups.max(initial=-1) + 1, np.int64)
+    member[groups] = np.arange(len(groups))
+    return groups, pd.MultiIndex.from_arrays([index[codes[member]] for codes, index in parts])
+
+
+def _checked_labels(frame: pd.DataFrame, name: Hashable) -> tuple[Ints, pd.Index]:
+    codes, index = label_codes(frame[name])
+    if (missing := codes < 0).any():
+        raise InputError(
+            f"Column {name!r} has no label in {missing.sum():,} rows, first in rows "
+            f"{listed(row_numbers(frame, missing))}. Give them a label, or leave those rows out "
+            "with the reading option drop_bad."
+        )
+    if merged := hints(frame, name).get("merged"):
+        warn(
+            f"Column {name!r} was read as numbers, so {merged[0]!r} and {merged[1]!r} count as one "
+            "label. If they are two, name the column in the reading option labels."
+        )
+    if _is_text(index):
+        _warn_of_twins(index, name)
+    return codes, index.rename(name)
+
+
+def label_codes(column: pd.Series) -> tuple[Ints, pd.Index]:
+    """Each row's place among the sorted labels, or −1 for a missing or blank one."""
+    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind in "biufmM":
+        codes, index = pd.factorize(column, sort=True)
+        if isinstance(index, pd.CategoricalIndex):
+            index = index.astype(index.categories.dtype)
+        if index.dtype.kind == "f" and is_whole(index.to_numpy(np.float64)):
+            index = index.astype(np.int64)
+        if not _is_text(index):
+            return codes.astype(np.int64, copy=False), index
+        text, order = _as_text(index), np.arange(len(index))
+    else:
+        codes, index = _factorized(column)
+        if not _is_text(index):  # A spreadsheet's 1 and '1' are the same label.
+            same, index = pd.factorize(pd.Index([label_text(each) for each in index], dtype=str))
+            codes = np.append(same, -1)[codes]
+        text = _as_text(index)
+        value = numerals.to_floats(pc.utf8_trim_whitespace(text), ".")
+        keys = [("value", "ascending"), ("text", "ascending")]
+        order = np.asarray(pc.sort_indices(pa.table({"value": value, "text": text}), keys))
+    order = order[~numerals.matches(text, r"^[\s\x{a0}]*$")[order]]
+    rank = np.full(len(index) + 1, -1, np.int64)
+    rank[order] = np.arange(len(order))
+    return rank[codes], index[order]
+
+
+def is_whole(values: Floats) -> bool:
+    """Whether all the values are whole numbers that a double holds exactly."""
+    return bool(((np.abs(values) < 2**53) & (values == np.floor(values))).all())
+
+
+def _factorized(column: pd.Series) -> tuple[Ints, pd.Index]:
+    try:
+        return pd.factorize(column)
+    except TypeError:  # Cells that hold lists or the like.
+        return pd.factorize(column.map(str, na_action="ignore"))
+
+
+def _is_text(index: pd.Index) -> bool:
+    return bool(index.inferred_type == "string")
+
+
+def _as_text(index: pd.Index) -> Text:
+    text = pa.array(index.array if _is_text(index) else list(map(str, index)), pa.large_string())
+    return text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+
+
+def _warn_of_twins(index: pd.Index, name: Hashable) -> None:
+    plain = pc.utf8_lower(pc.utf8_normalize(_as_text(index), "NFKC"))
+    keys = pc.replace_substring_regex(plain, r"\s", "").to_pandas()
+    if (repeated := keys.duplicated()).any():
+        twins = index[np.asarray(keys == keys[repeated].iloc[0])]
+        warn(
+            f"Column {name!r} has labels that differ only in case or spaces, such as "
+            f"{listed(twins)}. They count as different labels. If they are one, spell them alike."
+        )
 
 
 def label_text(label: object) -> str:
     """A label as it is shown; the parts of a combined label are joined by ' / '."""
-    return " / ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+    if isinstance(label, tuple):
+        return " / ".join(map(label_text, label))
+    if isinstance(label, float | np.floating) and abs(label) < 2**53 and label == int(label):
+        return str(int(label))
+    return str(label)
 
 
 def by_label(values: Mapping[Any, Any] | pd.Series, index: pd.Index, what: str) -> list[Any]:
-    """`values` in the order of `index`. An unknown or missing label is an error."""
-    given = {label_text(key): value for key, value in values.items()}
+    """`values` in the order of `index`. An unknown, repeated or missing label is an error."""
     wanted = [label_text(label) for label in index]
-    if extra := sorted(given.keys() - set(wanted)):
-        raise unknown(f"label in {what}", extra[0], wanted)
+    known, given = set(wanted), {}
+    if len(known) < len(wanted):
+        raise InputError(f"Two labels read the same, so {what} cannot tell them apart. Rename one.")
+    pairs = list(values.items())
+    unquoted = index.dtype.kind not in "biuf" and any(isinstance(key, Real) for key, _ in pairs)
+    advice = " Put labels in quotes: YAML reads 010 as 8 and NO as false." if unquoted else ""
+    for key, value in pairs:
+        text = label_text(key)
+        if text not in known and index.dtype.kind == "f":  # The file's 1.10 was read as 1.1.
+            with suppress(ValueError):
+                text = label_text(float(text))
+        if text not in known:
+            raise InputError(f"{unknown(f'label in {what}', text, wanted)}{advice}")
+        if text in given:
+            raise InputError(f"{what} has the label {text!r} twice. Give each once.{advice}")
+        given[text] = value
     if absent := [label for label in wanted if label not in given]:
-        raise InputError(f"{what} has no value for {listed(absent)}. Give one for every label.")
+        raise InputError(
+            f"{what} has no value for {listed(absent)}. Give one for every label.{advice}"
+        )
     return [given[label] for label in wanted]

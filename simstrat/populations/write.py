@@ -3,8 +3,9 @@
 import os
 import re
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,11 @@ if TYPE_CHECKING:
 
 TEMPORARY_PREFIX = ".writing-"
 # What a spreadsheet would run, and the same already behind apostrophes.
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_FORMULA = r"'*[=+\-@\t\r]"
+#: The apostrophe that `escaped` adds, and in a group what follows it.
+ESCAPED = f"^'({_FORMULA})"
+_NEEDS_ESCAPE = re.compile(rf"(?!-\d*[.,]?\d+([eE][-+]?\d+)?\Z){_FORMULA}")
+_SHEET_ROWS, _SHEET_COLUMNS, _CELL_LETTERS = 1_048_575, 16_384, 32_767
 
 
 @contextmanager
@@ -31,43 +36,89 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def escaped(cell: Any) -> Any:
-    """Text that a spreadsheet would take for a formula, behind an apostrophe."""
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+    """Text that a spreadsheet would take for a formula, behind an apostrophe. -5 is none."""
+    return f"'{cell}" if isinstance(cell, str) and _NEEDS_ESCAPE.match(cell) else cell
 
 
 def unescaped(cell: Any) -> Any:
     """The inverse of `escaped`."""
-    return cell[1:] if isinstance(cell, str) and cell[:1] == "'" and _FORMULA.match(cell) else cell
+    return re.sub(ESCAPED, r"\1", cell) if isinstance(cell, str) else cell
+
+
+def check_ending(path: Path) -> None:
+    if path.suffix.lower() not in _WRITERS:
+        raise InputError(f"Cannot write {path}. End its name in .csv, .xlsx or .parquet.")
 
 
 def write_table(frame: "pd.DataFrame", path: str | os.PathLike[str]) -> None:
     """Write CSV, xlsx or Parquet, by the file's ending, without the index."""
-    writers = {".csv": _csv, ".xlsx": _xlsx, ".parquet": _parquet}
     path = Path(path)
-    if path.suffix.lower() not in writers:
-        raise InputError(f"Cannot write {path}. End its name in .csv, .xlsx or .parquet.")
+    check_ending(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     with atomic(path) as temporary:
-        writers[path.suffix.lower()](frame, temporary)
+        _WRITERS[path.suffix.lower()](frame, temporary)
+
+
+def _converted(frame: "pd.DataFrame", convert: Callable[[Any], Any]) -> "pd.DataFrame":
+    frame = frame.reset_index(drop=True)
+    for j in range(frame.shape[1]):
+        frame.isetitem(j, convert(frame.iloc[:, j]))
+    return frame
 
 
 def _csv(frame: "pd.DataFrame", path: Path) -> None:
-    safe = frame.apply(
-        lambda column: column if column.dtype.kind in "biuf" else column.map(escaped)
-    )
-    safe.rename(columns=escaped).to_csv(path, index=False, lineterminator="\n")
+    from simstrat.populations.columns import is_whole
+
+    def convert(column: "pd.Series") -> "pd.Series":
+        if column.dtype.kind == "f" and column.hasnans and is_whole(column.dropna().to_numpy()):
+            return column.astype("Int64")  # Only its gaps made 17 into 17.0.
+        if column.dtype.kind == "f":  # The shortest spelling of a float32 is another double.
+            return column.astype("float64")
+        return column if column.dtype.kind in "biumM" else column.astype(object).map(escaped)
+
+    safe = _converted(frame, convert).rename(columns=escaped)
+    safe.to_csv(path, index=False, lineterminator="\n")
 
 
 def _xlsx(frame: "pd.DataFrame", path: Path) -> None:
     import pandas as pd
 
+    if len(frame) > _SHEET_ROWS or frame.shape[1] > _SHEET_COLUMNS:
+        raise InputError(
+            f"A sheet holds {_SHEET_ROWS:,} rows and {_SHEET_COLUMNS:,} columns, but the table has "
+            f"{len(frame):,} and {frame.shape[1]:,}. Write .csv or .parquet."
+        )
+    cells = _converted(frame, lambda column: column.astype(object).map(_sheet_cell))
     with pd.ExcelWriter(path, engine="openpyxl") as writer:
-        frame.to_excel(writer, index=False)
+        cells.rename(columns=_sheet_cell).to_excel(writer, index=False)
         for row in writer.book.active.iter_rows():
             for cell in row:
                 if cell.data_type in "fe":  # Text that openpyxl took for a formula or an error.
                     cell.data_type = "s"
 
 
+def _sheet_cell(cell: Any) -> Any:
+    """A sheet keeps fifteen digits and no time zone, so such values go in as text."""
+    if (isinstance(cell, Integral) and abs(int(cell)) >= 10**15) or getattr(cell, "tzinfo", None):
+        return str(cell)
+    if isinstance(cell, str) and (
+        len(cell) > _CELL_LETTERS or re.search(r"[\0-\b\v\f\x0e-\x1f]", cell)
+    ):
+        raise InputError(f"A sheet cannot hold the text {cell[:40]!r}. Write .csv or .parquet.")
+    return cell
+
+
 def _parquet(frame: "pd.DataFrame", path: Path) -> None:
-    frame.to_parquet(path, index=False)
+    from pandas.api.types import infer_dtype
+
+    def convert(column: "pd.Series") -> "pd.Series":
+        mixed = infer_dtype(column) in ("mixed", "mixed-integer")
+        return column.map(str, na_action="ignore") if mixed else column
+
+    table = _converted(frame, convert).rename(columns=str)
+    # pandas stores these too. How to read a column travels with it, but not the frame's history.
+    table.attrs = {"columns": frame.attrs["columns"]} if frame.attrs.get("columns") else {}
+    table.to_parquet(path, index=False)
+
+
+_WRITERS = {".csv": _csv, ".xlsx": _xlsx, ".parquet": _parquet}

@@ -1,0 +1,95 @@
+"""The flags and the checks of every command that reads or writes a user's file."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from simstrat.errors import InputError, InputWarning, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COLUMNS: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
+_FLAGS: dict[str, dict[str, Any]] = {
+    "sheet": {"help": "a workbook's sheet or an R file's object, by name or from 1"},
+    "encoding": {"help": "such as cp1250"},
+    "separator": {"help": "a character, tab or space"},
+    "decimal": {"metavar": "MARK", "help": "the decimal mark, . or ,"},
+    "header": {"type": int, "metavar": "LINE", "help": "the line with the names; 0 for none"},
+    "missing_values": _COLUMNS | {"metavar": "VALUE", "help": "what else means missing, as -99"},
+    "labels": _COLUMNS | {"help": "keep these as text, although they look like numbers"},
+    "where": {
+        "action": "append",
+        "metavar": "CONDITION",
+        "help": "keep only such rows, as 'status != RETIRE'",
+    },
+    "drop_bad": _COLUMNS | {"help": "drop the rows with a text, missing or infinite value here"},
+    "id": _COLUMNS | {"help": "warn of duplicates in these"},
+}
+
+
+def add_reading_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading options")
+    for name, settings in _FLAGS.items():
+        group.add_argument(*dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"]), **settings)
+
+
+def reading_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The reading flags that were given, as arguments of `load`."""
+    return {name: getattr(args, name) for name in _FLAGS if getattr(args, name) is not None}
+
+
+def read(path: str | Path, args: argparse.Namespace, labels: Iterable[str] = ()) -> pd.DataFrame:
+    """`load` under the reading flags. `labels` are the columns that the command uses as such."""
+    return read_with(path, reading_options(args), labels)[0]
+
+
+def read_with(
+    source: str | Path, options: dict[str, Any], labels: Iterable[str] = ()
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The frame, and the options that give it. What happened on the way is printed."""
+    from simstrat.populations.columns import as_names, find, hints
+    from simstrat.populations.load import load
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        frame = load(source, **options)
+        # Codes such as 10.10 look like decimals, until a command names them as labels.
+        columns = [frame[find(frame, name)] for name in labels]
+        codes = [
+            each.name
+            for each in columns
+            if each.dtype.kind == "f" and not each.hasnans and (each % 1).any()
+        ]
+        codes += [name for name in frame if "merged" in hints(frame, name) and labels]
+        if codes:
+            options = options | {"labels": [*as_names(options.get("labels") or []), *codes]}
+            frame = load(source, **options)
+    warned = {str(each.message) for each in caught}
+    for note in frame.attrs["notes"]:
+        if note in warned:
+            warn(note)
+        else:
+            logging.getLogger("simstrat").info("%s", note)
+    for other in warned.difference(frame.attrs["notes"]):
+        warn(other)
+    return frame, options
+
+
+def check_outputs(
+    outputs: Iterable[Path | None], inputs: Iterable[str | Path | None], overwrite: bool
+) -> None:
+    """Refuse to write over an input, or over any other file unasked."""
+    existing = [path for name in inputs if name and (path := Path(name).expanduser()).exists()]
+    for path in (path for path in outputs if path and path.exists()):
+        if any(map(path.samefile, existing)):
+            raise InputError(f"{path} is an input, and is never overwritten. Choose another name.")
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Name a file.")
+        if not overwrite:
+            raise InputError(f"{path} exists. Choose another name, or add --overwrite.")

@@ -1,0 +1,103 @@
+"""Numbers written as text, with a decimal point or a decimal comma."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from simstrat.arrays import Bools, Floats
+
+#: An Arrow array of strings, which takes millions of cells without a Python object for each.
+Text = Any
+#: In place of a decimal mark: every value, such as 1,234, reads either way.
+UNDECIDED = "?"
+#: These stand for a missing number. Among labels they are labels.
+MISSING_WORDS = ("", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "none", ".", "..")
+
+_GAP = "[ \u00a0\u202f\u2009'’]"
+_CURRENCY = r"[$€£¥₹₩₽₺]|R\$|US\$|CHF|EUR|USD|GBP|kr\.?|zł|Kč"
+_SPACE = "[ \u00a0\u202f]*"
+_FIRST = 10_000
+
+
+def _pattern(mark: str) -> str:
+    point, group = (r"\.", ",") if mark == "." else (",", r"\.")
+    wholes = [r"\d+", *(rf"[1-9]\d{{0,2}}({each}\d{{3}})+" for each in (group, _GAP))]
+    if mark == ".":
+        wholes.append(r"[1-9]\d?(,\d\d)+,\d{3}")  # Lakhs and crores.
+    body = rf"(({'|'.join(wholes)})({point}\d*)?|{point}\d+)([eE][-+]?\d+)?"
+    return rf"^[-+−–]?({body}|(?i:inf|infinity))$"
+
+
+_PATTERNS = {mark: _pattern(mark) for mark in ".,"}
+_ANY_NUMBER = re.compile("|".join(_PATTERNS.values()))
+
+
+def is_numeral(cell: str) -> bool:
+    return _ANY_NUMBER.match(cell.strip()) is not None
+
+
+def matches(text: Text, pattern: str) -> Bools:
+    return np.asarray(pc.match_substring_regex(text, pattern).fill_null(False))
+
+
+def is_missing(text: Text) -> Bools:
+    return np.asarray(pc.is_in(pc.ascii_lower(text.fill_null("")), pa.array(MISSING_WORDS)))
+
+
+def first_where(text: Text, mask: Bools) -> str:
+    return str(text[int(mask.argmax())].as_py())
+
+
+def decimal_mark(text: Text) -> str | None:
+    """The mark that the values themselves show; UNDECIDED if both fit, None if there is none."""
+    for part in (text[:_FIRST], text):
+        marked = part.filter(matches(part, "[.,]"))
+        point, comma = (matches(marked, _PATTERNS[mark]) for mark in ".,")
+        if (point != comma).any():
+            return "." if point.sum() >= comma.sum() else ","
+    return UNDECIDED if point.any() else None
+
+
+def either_way(text: Text) -> str:
+    """The first value that is one number with a decimal point and another with a comma."""
+    both = matches(text, _PATTERNS["."]) & matches(text, _PATTERNS[","])
+    return first_where(text, both & matches(text, "[.,]"))
+
+
+def to_floats(text: Text, mark: str) -> Floats:
+    """The numbers in trimmed text, and nan for everything else.
+
+    >>> to_floats(pa.array(["1.234,5", "−2", "1.5", None]), ",").tolist()
+    [1234.5, -2.0, nan, nan]
+    """
+    if mark == ".":
+        try:
+            return np.array(pc.cast(text, pa.float64()))
+        except pa.ArrowInvalid:
+            pass
+    text = pc.if_else(matches(text, _PATTERNS[mark]), text, None)
+    group = "," if mark == "." else r"\."
+    text = pc.replace_substring_regex(text, rf"{_GAP}|{group}|^\+", "")
+    text = pc.replace_substring_regex(pc.replace_substring(text, ",", "."), "[−–]", "-")
+    return np.array(pc.cast(text, pa.float64()))
+
+
+def without_units(text: Text) -> tuple[Text, bool]:
+    """The text without its one currency sign or its per cent signs, and whether it had the latter.
+
+    Signs that differ within the column stay, so that euros are never added to dollars.
+    """
+    digits = matches(text, r"\d")
+    percent = bool(digits.any() and matches(text, "%$")[digits].all())
+    if percent:
+        return pc.replace_substring_regex(text, f"{_SPACE}%$", ""), True
+    priced = text.filter(digits & matches(text, _CURRENCY))
+    signs = pc.unique(pc.extract_regex(priced, f"(?P<sign>{_CURRENCY})").flatten()[0])
+    if len(signs) == 1:
+        sign = f"{_SPACE}({_CURRENCY}){_SPACE}"
+        text = pc.replace_substring_regex(text, f"^([-−]?){sign}|{sign}$", r"\1")
+    # Accounting systems put the minus sign last.
+    return pc.replace_substring_regex(text, r"^([\d.,]+)-$", r"-\1"), False

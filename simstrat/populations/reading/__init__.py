@@ -1,0 +1,6 @@
+"""Read users' files as they are saved.
+
+`files` picks a reader by the contents. Text goes through `decode` and `delimited`, workbooks
+through `sheets`; both then share `layout` (where the table is) and `cells` (numbers or labels).
+`statistical` reads the formats that store their own types.
+"""

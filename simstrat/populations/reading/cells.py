@@ -1,0 +1,150 @@
+"""Decide for each column of text whether it is numbers. If that could harm a label, it is not."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from simstrat.arrays import Floats
+from simstrat.errors import listed
+from simstrat.populations import numerals
+from simstrat.populations.columns import find, is_whole
+from simstrat.populations.numerals import UNDECIDED, Text, matches
+from simstrat.populations.reading.layout import Row, column_names, data_rows
+from simstrat.populations.reading.options import Reading
+from simstrat.populations.write import ESCAPED, unescaped
+
+# A leading zero, more digits than a double holds, a telephone number, or a code such as 12E3.
+_CODE = r"^(0\d|-?(\d[ .,]?){16,}$|\+\d{7,}$|\d+[eE]\d+$)"
+_FIRST = 10_000
+
+
+def frame_from_text(
+    header: Row, columns: Sequence[Text], separator: str, reading: Reading
+) -> pd.DataFrame:
+    trimmed = [pc.utf8_trim_whitespace(column) for column in columns]
+    present = [np.asarray(pc.not_equal(column, "")) for column in trimmed]
+    used = [j for j, name in enumerate(header) if name.strip() or present[j].any()]
+    rows = data_rows([present[j] for j in used], trimmed[used[0]], reading)
+    names = column_names([unescaped(name) for name in header], used, reading)
+    if len(rows) < len(columns[0]):
+        columns, trimmed = ([each.take(rows) for each in both] for both in (columns, trimmed))
+    texts = {name: _bare(trimmed[j], reading) for name, j in zip(names, used, strict=True)}
+    kept = _kept_as_text(names, reading)
+    marks = decimal_marks(texts, separator, reading)
+    data, hints = {}, {}
+    for name, j in zip(names, used, strict=True):
+        text, mark = texts[name], marks.get(name)
+        values = None if name in kept or mark == UNDECIDED else _numbers(text, mark or ".")
+        if values is None:
+            data[name] = _labels(columns[j], trimmed[j], text).to_pandas()
+            hints[name] = {"decimal": mark} if mark else {}
+        else:
+            whole = is_whole(values) and not matches(text, re.escape(mark or ".")).any()
+            data[name] = values.astype(np.int64) if whole else values
+            hints[name] = {} if whole else _merged(text, values)
+    frame = pd.DataFrame(data, copy=False)
+    frame.attrs["columns"] = {name: hint for name, hint in hints.items() if hint}
+    return frame
+
+
+def _kept_as_text(names: list[str], reading: Reading) -> set[Any]:
+    empty = pd.DataFrame(columns=names)
+    drawn = [name for name in names if re.fullmatch(r"stratum_\d+", name) and "formula_1" in names]
+    return {find(empty, name) for name in reading.labels} | set(drawn)
+
+
+def _bare(text: Text, reading: Reading) -> Text:
+    """Null for what is missing, and no guard against spreadsheets: neither '=x nor ="01"."""
+    if pc.any(pc.or_(pc.starts_with(text, "'"), pc.starts_with(text, "="))).as_py():
+        text = pc.replace_substring_regex(text, r'^="(\d*)"$', r"\1")
+        text = pc.replace_substring_regex(text, ESCAPED, r"\1")
+    return pc.if_else(pc.is_in(text, pa.array(["", *reading.missing_values])), None, text)
+
+
+def decimal_marks(texts: dict[str, Text], separator: str, reading: Reading) -> dict[str, str]:
+    """The decimal mark of each column that holds mainly numbers with a point or a comma."""
+    figures = {name: _figures(text) for name, text in texts.items()}
+    own = {name: numerals.decimal_mark(text) for name, text in figures.items() if text is not None}
+    marks = {name: reading.decimal or mark for name, mark in own.items() if mark}
+    shown = {mark: name for name, mark in reversed(marks.items()) if mark != UNDECIDED}
+    if len(shown) == 2 and separator != ",":
+        reading.warn(
+            f"Column {shown['.']!r} was read with decimal points and {shown[',']!r} with decimal "
+            "commas. If one is wrong, set the reading option decimal."
+        )
+    usual, against_custom = "," if separator == ";" else ".", []
+    for name in [name for name, mark in marks.items() if mark == UNDECIDED]:
+        marks[name] = _settled(figures[name], set(shown), separator)
+        if marks[name] not in (usual, UNDECIDED):
+            against_custom.append(name)
+    if against_custom:
+        mark, name = marks[against_custom[0]], against_custom[0]
+        reading.warn(
+            f"Values such as {numerals.either_way(figures[name])!r} in {listed(against_custom)} "
+            f"were read with the decimal mark {mark!r}, which column {shown[mark]!r} has. If that "
+            "is wrong, set the reading option decimal."
+        )
+    return marks
+
+
+def _figures(text: Text) -> Text | None:
+    """The column without its units, if it is mainly numbers."""
+    start = text.drop_null()[:_FIRST]
+    start = start.filter(~numerals.is_missing(start))
+    bare = numerals.without_units(start)[0]
+    numbers = sum(~np.isnan(numerals.to_floats(bare, mark)) for mark in ".,")
+    if 2 * np.count_nonzero(numbers) < len(start):
+        return None
+    return text if bare.equals(start) else numerals.without_units(text)[0]
+
+
+def _settled(text: Text, shown: set[str], separator: str) -> str:
+    """The mark of a column whose values all read both ways, by the rest of the file."""
+    has_points = not matches(text, ",").any()
+    if separator == "," and has_points:
+        return UNDECIDED if shown == {","} else "."
+    if len(shown) == 1:
+        return next(iter(shown))
+    # 1.234 beside 987 is what a column of whole numbers with thousands separators looks like.
+    if has_points and not shown and separator != ";" and not matches(text, r"^-?\d+$").any():
+        return "."
+    return UNDECIDED
+
+
+def _numbers(text: Text, mark: str) -> Floats | None:
+    """The column's values, if every cell is a number or missing, and none looks like a code."""
+    for part in (text[:100], text):
+        values = numerals.to_floats(part, mark)
+        if not numerals.is_missing(part.filter(np.isnan(values))).all():
+            return None
+    if np.isnan(values).all() and text.null_count < len(text):
+        return None  # Every row is in the region NA.
+    codes = text.filter(matches(text, _CODE))
+    # A double written with all its seventeen digits is no code.
+    if (matches(codes, r"^0\d") | ~matches(codes, re.escape(mark))).any():
+        return None
+    return values
+
+
+def _merged(text: Text, values: Floats) -> dict[str, list[str]]:
+    """Two spellings of one number, such as 1.1 and 1.10, in a column that could be labels."""
+    if len(np.unique(values[:_FIRST])) > _FIRST / 2:
+        return {}
+    spellings = pd.DataFrame({"text": text.to_pandas(), "value": values}).drop_duplicates("text")
+    twins = spellings[spellings.value.duplicated(keep=False)].dropna().sort_values("value")
+    return {"merged": twins.text.iloc[:2].tolist()} if len(twins) else {}
+
+
+def _labels(raw: Text, trimmed: Text, bare: Text) -> Text:
+    """Labels lose their surrounding spaces, unless that would make two of them one."""
+    if raw.equals(trimmed):
+        return bare
+    present = pc.is_valid(bare)
+    if len(pc.unique(raw.filter(present))) == len(pc.unique(trimmed.filter(present))):
+        return bare
+    return pc.if_else(pc.or_(pc.equal(raw, trimmed), pc.invert(present)), bare, raw)
