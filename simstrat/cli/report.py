@@ -40,8 +40,9 @@ def main(argv: Sequence[str]) -> None:
     from simstrat.report.console import print_as_is, print_text
     from simstrat.report.export import to_latex, to_markdown
     from simstrat.report.terminal import show
+    from simstrat.simulation.folder import Folder
     from simstrat.simulation.merge import merge
-    from simstrat.study.study import Study, open_study
+    from simstrat.study.study import Study, add_report, open_study
 
     names = _names(args.folders)
     if args.output is not None and args.output.resolve() in [f.resolve() for f in args.folders]:
@@ -51,9 +52,8 @@ def main(argv: Sequence[str]) -> None:
     if args.output is not None:
         study.save(args.output, overwrite=args.overwrite, formats=args.formats)
     elif args.table is None:
-        from simstrat.report.write import write_report
-
-        write_report(study, args.folders[0], args.formats)
+        with Folder(args.folders[0]) as folder:
+            add_report(study, folder, args.formats)
     if args.table is not None:
         print_as_is({"markdown": to_markdown, "latex": to_latex}[args.table](study).rstrip())
     else:

@@ -148,7 +148,7 @@ def _run(manifest: Mapping[str, Any]) -> Run:
         "Versions": ", ".join(f"{name} {number}" for name, number in manifest["versions"].items()),
     }
     if manifest.get("config"):
-        advice = "The resolved config. Save it in the study's folder, and give it to simstrat run."
+        advice = "The config, for simstrat run. Its paths start from the folder of this run."
         settings = yaml.safe_dump(manifest["config"], sort_keys=False, allow_unicode=True)
         return Run(name, facts, advice, settings)
     lines = ["import simstrat as ss", "", "study = ss.simulate(", "    frame,"]

@@ -53,13 +53,14 @@ def _departures(row: Row, digest: Digest, shift: float, scale: float) -> list[tu
     tilt = abs(row.miss_low - below - (row.miss_high - above))
     noise = math.sqrt((1 - row.coverage) / row.intervals)
     lopsided = row.side == "both" and tilt > max(3 * noise, (row.level - row.coverage) / 2)
-    if abs(row.skewness) > _SKEWED or lopsided:
-        evidence = f"skewness {row.skewness:.2g}"
-        if lopsided:
-            side = "below" if row.miss_low > row.miss_high else "above"
-            share = max(row.miss_low, row.miss_high) / (row.miss_low + row.miss_high)
-            evidence += f"; {share:.0%} of the misses lie {side} the truth"
-        found.append(("skewed estimates", evidence))
+    signs = [f"skewness {row.skewness:.1f}"] if abs(row.skewness) > _SKEWED else []
+    # Estimates can be near symmetric and yet skewed in units of their own standard errors.
+    if lopsided:
+        side = "below" if row.miss_low > row.miss_high else "above"
+        share = max(row.miss_low, row.miss_high) / (row.miss_low + row.miss_high)
+        signs.append(f"{share:.0%} of the misses lie {side} the truth")
+    if signs:
+        found.append(("skewed estimates", "; ".join(signs)))
     if row.mean_df < _FEW_DF:
         found.append(("few degrees of freedom", f"{row.mean_df:.2g}"))
     elif not found and (df := _effective_df(row, digest)) < 2 * _FEW_DF:

@@ -110,5 +110,7 @@ def is_less_precise(a: Row, b: Row, mcse: float, comparisons: int) -> bool:
     """Whether a's RMSE is above b's, given the standard error from `mse_gap_mcse`."""
     if a.rmse - b.rmse <= 1e-6 * a.rmse:  # The same estimates, summed in another order.
         return False
+    if b.rmse == b.exact_se == 0:  # A census has no Monte Carlo error to allow for.
+        return True
     z = critical(comparisons, min(estimates(a), estimates(b)))
     return bool(a.rmse**2 - b.rmse**2 > z * mcse)

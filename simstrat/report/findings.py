@@ -93,7 +93,7 @@ def _bias(case: Case, digest: Digest) -> Sentences:
         yield f"{short}{ratio}.", f"{short}.", True
     if slight:
         yield (
-            f"Bias is detectable but negligible for {joined(slight)}: it adds under "
+            f"There is a detectable but negligible bias in {joined(slight)}: it adds under "
             f"{compare.TIE:.0%} to the RMSE.",
             "",
             False,
@@ -116,7 +116,7 @@ def _coverage(case: Case, digest: Digest) -> Sentences:
     grave = [row for row in low if compare.miss_ratio(row) > compare.MISS_FACTOR]
     yield from _under_coverage(grave, level, digest)
     if slight := [f"{row.name} ({_covered(row)})" for row in low if row not in grave]:
-        text = f"Coverage is detectably below {level}, but only slightly, for {joined(slight)}."
+        text = f"Intervals cover less than {level}, but only slightly, for {joined(slight)}."
         yield text, "", False
     for row in case.rows:
         if compare.over_covers(row, count) and compare.miss_ratio(row) < 0.5 and row.se > 0:

@@ -39,7 +39,7 @@ def _templates() -> jinja2.Environment:
 
 
 def _shared(digest: Digest) -> dict[str, Any]:
-    groups = sorted(grouped(find(digest), lambda f: f.scope), key=lambda some: bool(some[0].scope))
+    groups = sorted(grouped(find(digest), lambda f: f.scope), key=lambda some: not some[0].scope)
     return {
         "findings": [(some[0].scope, some) for some in groups],
         "tables": tables(digest),

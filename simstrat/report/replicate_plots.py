@@ -97,14 +97,12 @@ def _zip(axes: Axes, row: Row, first: dict[str, Floats]) -> None:
     """The zip plot of Morris, White and Crowther (2019), for intervals of any shape."""
     axes.set_ylim(0, 100)
     known = ~np.isnan(first["lower"] + first["estimate"]) & ~np.isnan(first["upper"])
-    if not known.any():
-        say(axes, "no intervals")
+    if not known.any() or row.rmse == 0:
+        say(axes, "no error" if known.any() else "no intervals")
         return
     error, lower, upper = (
         first[name][known] - row.truth for name in ("estimate", "lower", "upper")
     )
-    if row.rmse == 0:
-        error, lower, upper = 0 * error, np.minimum(lower, 0), np.maximum(upper, 0)
     # The share of the way from the estimate to its limit at which the truth lies: above 1, a miss.
     with np.errstate(divide="ignore", invalid="ignore"):
         below, above = error / (error - lower), -error / (upper - error)

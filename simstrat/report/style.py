@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib
 import seaborn
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from simstrat.errors import check_choice, warn
 from simstrat.populations.write import atomic
@@ -20,7 +21,7 @@ FONT_SIZE = 9
 
 _THEME = {
     **seaborn.axes_style("whitegrid"),
-    "axes.prop_cycle": matplotlib.cycler(color=PALETTE),
+    "axes.prop_cycle": cycler(color=PALETTE),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.labelsize": FONT_SIZE,
@@ -48,7 +49,9 @@ class ThemedFigure(Figure):
 
 def new_figure(width: float, height: float) -> Figure:
     """An empty figure of that many inches."""
-    return ThemedFigure(figsize=(width, height), dpi=120, facecolor="white", layout="none")
+    figure = ThemedFigure(figsize=(width, height), dpi=120, facecolor="white")
+    figure.set_layout_engine("none")
+    return figure
 
 
 def plain(text: object) -> str:
@@ -61,15 +64,15 @@ def plain(text: object) -> str:
 def render(figure: Figure, file_format: str) -> bytes:
     """The bytes of a PNG, SVG or PDF file, the same on every run."""
     check_choice("figure format", file_format, FORMATS)
-    options: dict[str, Any] = {
+    options: dict[str, dict[str, Any]] = {
         "png": {"pil_kwargs": {"compress_level": 2}},
         "svg": {"metadata": {"Date": None}},
         "pdf": {"metadata": {"CreationDate": None}},
-    }[file_format]
+    }
     buffer = io.BytesIO()
     with matplotlib.rc_context(_SAVING), warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph")
-        figure.savefig(buffer, format=file_format, dpi="figure", **options)
+        figure.savefig(buffer, format=file_format, dpi="figure", **options[file_format])
     # matplotlib warns once per letter that its font lacks.
     lacking = "The figures' font lacks some letters of your labels, which show as boxes there."
     messages = (str(each.message) for each in caught)

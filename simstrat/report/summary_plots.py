@@ -118,5 +118,5 @@ def _dots(
         axes.hlines(at, x - half, x + half, colors=shades, linewidth=1.8)
         axes.scatter(x, at, s=28, c=shades, edgecolors=INK, linewidths=0.5, zorder=3)
     for i in np.flatnonzero(~known):
-        say(axes, missing, i)
+        say(axes, missing, int(i))
     axes.set_xlabel(label)

@@ -52,7 +52,9 @@ def _table(cases: list[Case], digest: Digest) -> Table:
     title = f"{cases[0].quantity[0].upper()}{cases[0].quantity[1:]} in {first.labels['population']}"
     shown = varying(rows, dict.fromkeys([*digest.keys[:-2], "level"]))
     labels = {
-        name: [row.labels[name] or "(all)" * (name == "domain") for row in rows]
+        {"n": "n (sweep)"}.get(name, name): [
+            row.labels[name] or "(all)" * (name == "domain") for row in rows
+        ]
         for name in [*shown, "design", "estimator"]
     }
     figures = _figures(rows, 10.0**power)

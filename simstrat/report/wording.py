@@ -85,16 +85,15 @@ def tick_texts(values: Sequence[float]) -> list[str]:
     largest = max(map(abs, values), default=0)
     # An evenly spaced axis may put its zero at 1e-17.
     crosses = min(values, default=0) <= 0
-    return [_tick(0 if crosses and abs(value) < 1e-9 * largest else value) for value in values]
+    clean = [0 if crosses and abs(value) < 1e-9 * largest else value for value in values]
+    return [("−" if value < 0 else "") + _tick(abs(value), largest >= 1e4) for value in clean]
 
 
-def _tick(value: float) -> str:
+def _tick(value: float, abbreviate: bool) -> str:
     value = float(f"{value:.13g}")
-    for power, suffix in ((15, ""), (12, "T"), (9, "B"), (6, "M"), (4, "k")):
-        if abs(value) >= 10**power and suffix:
-            short = f"{value / 10 ** (power // 3 * 3):.13g}"
-            return (short + suffix if len(short) < 8 else f"{value:,.13g}").replace("-", "−")
-        if abs(value) >= 10**power:
-            break
-    text = f"{value:,.13g}".replace("e-0", "e-").replace("e+", "e")
-    return "−" + text[1:] if value < 0 else text
+    if abbreviate and 1e3 <= value < 1e15:
+        thousands = int(math.log10(value) // 3)
+        short = f"{value / 1000**thousands:.13g}"
+        if len(short) < 7:
+            return short + " kMBT"[thousands]
+    return f"{value:,.13g}".replace("e-0", "e-").replace("e+", "e")

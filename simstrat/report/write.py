@@ -14,6 +14,11 @@ from simstrat.report.style import FORMATS, render
 from simstrat.simulation.results import Results
 
 
+def check_formats(formats: Sequence[str]) -> set[str]:
+    names = [formats] if isinstance(formats, str) else formats
+    return {check_choice("figure format", each, FORMATS) for each in names}
+
+
 def write_report(
     results: Results, folder: str | os.PathLike[str], formats: Sequence[str] = ("png",)
 ) -> None:
@@ -21,7 +26,7 @@ def write_report(
 
     Formats that the folder already holds are drawn again too.
     """
-    wanted = {check_choice("figure format", each, FORMATS) for each in formats}
+    wanted = check_formats(formats)
     digest, figures = Digest(results), Path(folder) / "figures"
     figures.mkdir(parents=True, exist_ok=True)
     kinds = kinds_of(digest)

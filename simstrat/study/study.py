@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 from simstrat.simulation.folder import Folder, FolderTaken
@@ -21,8 +22,20 @@ class Study(Results):
     def of(cls, results: Results) -> Self:
         return cls(*(getattr(results, field.name) for field in dataclasses.fields(results)))
 
-    def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
-        """Write the tables, figures and report. Another study there is kept unless `overwrite`."""
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        overwrite: bool = False,
+        *,
+        formats: Sequence[str] = ("png",),
+    ) -> None:
+        """Write the tables, figures and report. Another study there is kept unless `overwrite`.
+
+        `formats` are those of the files in figures/: any of png, svg and pdf.
+        """
+        from simstrat.report.write import check_formats
+
+        check_formats(formats)
         with Folder(folder) as place:
             if place.manifest() or len(place.unfinished() or {}) > 1:
                 if not overwrite:
@@ -32,7 +45,7 @@ class Study(Results):
                     )
                 place.begin({})
             place.save(self)
-            add_report(self, place)
+            add_report(self, place, formats)
 
     def plot(self, kind: str | None = None, **options: Any) -> "Figure":
         """One of the report's plots, as `simstrat.plot` draws it."""
@@ -73,7 +86,7 @@ def open_study(folder: str | os.PathLike[str]) -> Study:
     return Study.of(Folder(folder).open())
 
 
-def add_report(results: Results, folder: Folder) -> None:
+def add_report(results: Results, folder: Folder, formats: Sequence[str] = ("png",)) -> None:
     from simstrat.report.write import write_report
 
-    write_report(results, folder.path)
+    write_report(results, folder.path, formats)

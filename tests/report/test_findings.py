@@ -7,6 +7,7 @@ import simstrat as ss
 from simstrat.report import compare, digest
 from simstrat.report.digest import Digest
 from simstrat.report.findings import find, findings
+from simstrat.report.page import page
 from simstrat.simulation.merge import merge
 from tests.report.studies import Faulty, run
 
@@ -130,6 +131,7 @@ def test_a_rare_outlier_that_never_came_up_is_not_called_bias_or_precision():
 def test_awkward_studies_get_no_false_alarm(awkward):
     text = " ".join(findings(awkward))
     assert "census + never failed in all 40 replicates" in text
+    assert "[y=zero] census + ht and census + lower are the most precise" in text
     assert "nan" not in text
     assert "is biased" not in text and "wider" not in text
 
@@ -154,11 +156,10 @@ def test_the_coverage_band_is_the_exact_binomial_one(level, count):
     assert compare.coverage_band(level, count, 4) == pytest.approx(expected)
 
 
-def test_a_long_run_is_never_read_whole(income, tmp_path, monkeypatch):
-    from simstrat.report.write import write_report
-
+def test_a_long_run_is_never_read_whole(income, monkeypatch):
     monkeypatch.setattr(digest, "_MOST_OF_A_ROW", 200)
     monkeypatch.setattr(type(income), "replicates", property(lambda _: pytest.fail("read all")))
     assert "first 200 of 1,000" in ss.plot(income).texts[1].get_text().replace("\n", " ")
-    write_report(income, tmp_path)
-    assert (tmp_path / "report.html").stat().st_size < 1e6
+    for kind in ("zip", "convergence"):
+        assert "first 200 of 1,000" in ss.plot(income, kind).texts[1].get_text().replace("\n", " ")
+    assert len(page(Digest(income), [])) < 20_000

@@ -5,6 +5,7 @@ import shutil
 import pytest
 
 import simstrat as ss
+from simstrat.report.background import runs
 from simstrat.report.digest import Digest
 from simstrat.report.page import page
 from simstrat.report.write import write_report
@@ -77,8 +78,6 @@ def test_odd_labels_stay_text(normal, visit, tmp_path):
 
 
 def test_the_printed_call_reproduces_the_study(normal):
-    from simstrat.report.background import runs
-
     design = ss.Stratified(by="side", allocation={"a": 5, "b": 9}, within=ss.Systematic(order="x"))
     estimators = {"ratio": ss.Ratio(x="x")}
     study = run(normal, "y", {"s": design}, estimators=estimators, by="side", replicates=30, seed=7)

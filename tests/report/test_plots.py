@@ -6,7 +6,7 @@ import simstrat as ss
 from simstrat.report.digest import Digest
 from simstrat.report.kinds import kinds_of
 from simstrat.report.style import render
-from tests.report.studies import run
+from tests.report.studies import ODD, run
 
 
 def test_boxes_are_the_quartiles_around_the_truth(income):
@@ -67,11 +67,10 @@ def test_twenty_long_names_stay_on_the_page_and_apart(normal):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("y", ["zero", "flat"])
-def test_awkward_studies_draw_quietly_and_leave_matplotlib_alone(awkward, y):
+def test_awkward_studies_draw_quietly_and_leave_matplotlib_alone(awkward):
     before = dict.copy(matplotlib.rcParams)
     for kind in kinds_of(Digest(awkward)):
-        assert ss.plot(awkward, kind, where={"y": y})._repr_png_().startswith(b"\x89PNG")
+        assert ss.plot(awkward, kind, where={"design": ODD})._repr_png_().startswith(b"\x89PNG")
     assert dict.copy(matplotlib.rcParams) == before
 
 
@@ -79,6 +78,14 @@ def test_files_for_papers_are_the_same_every_time(income):
     for ending, start in (("svg", b"<?xml"), ("pdf", b"%PDF")):
         first, second = (render(ss.plot(income, "rmse"), ending) for _ in range(2))
         assert first.startswith(start) and first == second
+
+
+def test_an_allocation_is_plotted_too():
+    allocation = ss.allocate({"north": 100, "south": 200}, {"north": 1, "south": 2}, n=30)
+    texts = [each.get_text() for each in ss.plot(allocation).findobj(matplotlib.text.Text)]
+    assert "north" in texts
+    with pytest.raises(ss.InputError, match="Only a study"):
+        ss.plot(allocation, "bias")
 
 
 def test_bad_requests_are_refused(income):
