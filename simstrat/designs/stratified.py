@@ -185,7 +185,10 @@ class Stratified(Design):
             return scope.groups.split(*labels(frame, self.by), "stratum")
         allocation = "proportional" if self.allocation == "proportional" else "neyman"
         minimum = self.minimum if isinstance(self.minimum, int) else 2
-        cuts = self.by.cut(frame, n=self.n, minimum=minimum, allocation=allocation)
+        by = self.by
+        if isinstance(self.cv, float) and by.n is None and by.cv is None:
+            by = replace(by, cv=self.cv)
+        cuts = by.cut(frame, n=self.n, minimum=minimum, allocation=allocation)
         for name in filter(None, (self.by.x, self.by.y)):
             scope.remarks.uses[find(frame, name)] = "stratum boundaries"
         for note in cuts.notes:

@@ -60,6 +60,20 @@ def test_the_planned_variance_is_the_design_variance(belgian):
     assert plan.variance(belgian.Tot04) == pytest.approx(allocation.variance)
 
 
+def test_a_cv_also_chooses_the_boundaries(belgian):
+    by = ss.Boundaries("Tot04", 3, method="cum_root_f")
+    for strata in (by, ss.Boundaries("Tot04", 3)):
+        plan = ss.Stratified(by=strata, allocation="neyman", x="Tot04", cv=0.05).prepare(belgian)
+        assert plan.variance(belgian.Tot04) ** 0.5 <= 0.05 * belgian.Tot04.sum()
+    assert plan.allocation.n.sum() == ss.stratify(belgian.Tot04, 3, cv=0.05).table.n.sum()
+
+
+def test_bounds_by_label_apply_in_every_outer_stratum():
+    within = ss.Stratified(by="g", minimum=1, maximum={"a": 1})
+    pi = ss.Stratified(10, "half", "equal", within=within).prepare(FRAME).pi
+    assert pd.Series(pi).groupby([FRAME.half, FRAME.g]).sum().round(9).tolist() == [1, 2, 2] * 2
+
+
 def test_controlled_rounding_is_redrawn_with_exact_pi_and_variance():
     plan = ss.Stratified(8, "g", rounding="controlled").prepare(FRAME)
     sizes, totals = drawn(plan, 20_000)

@@ -150,6 +150,6 @@ class Rule:
         """`allowed_variance`, which must be positive."""
         limits = self.allowed_variance(problem)
         if self.goal == "cv" and not (limits > 0).all():
-            why = "0" if (limits == 0).any() else "not known. Give means"
-            raise InputError(f"A cv is relative to the mean, which is {why}. Or set a margin.")
+            why = "0. Set" if (limits == 0).any() else "not known. Give means, or set"
+            raise InputError(f"A cv is relative to the mean, which is {why} a margin.")
         return limits

@@ -68,10 +68,7 @@ class Lookup:
         if isinstance(given, pd.Series) and given.index.equals(self.labels):
             given = given.to_numpy()
         elif isinstance(given, Mapping | pd.Series):
-            if isinstance(given, pd.Series):
-                check_unique(given.index, what)
-            filled = {} if default is None else dict.fromkeys(map(label_text, self.labels), default)
-            given = by_label({**filled, **dict(given.items())}, self.labels, what)
+            given = self._matched(given, what, default)
         try:
             values = np.array(given, np.float64)
         except (TypeError, ValueError):
@@ -82,6 +79,17 @@ class Lookup:
                 "Give one for each."
             )
         return values
+
+    def _matched(
+        self, given: Mapping[Any, Any] | pd.Series, what: str, default: float | None
+    ) -> list[Any]:
+        codes, labels = pd.factorize(self.labels)  # Labels repeat where strata are nested.
+        if default is not None:
+            named = {label_text(key) for key, _ in given.items()}
+            absent = [text for text in map(label_text, labels) if text not in named]
+            given = {**dict.fromkeys(absent, default), **dict(given.items())}
+        values = by_label(given, labels, what)
+        return [values[code] for code in codes]
 
     def _column(self, name: str, what: str) -> Floats:
         if self.rows is None or self.codes is None:
