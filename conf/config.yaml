@@ -9,7 +9,7 @@ parameter: mean
 by: null
 denominator: null
 quantile: null
-replicates: 1000
+replicates: null
 precision: null
 seed: 1
 level: 0.95
@@ -18,3 +18,4 @@ backend: auto
 scheduler: null
 output: null
 overwrite: false
+replay: null

@@ -1,7 +1,6 @@
 """A study's config: the defaults, then a study file or an experiment, then the overrides."""
 
 import copy
-import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -16,13 +15,14 @@ from simstrat.cli.study_file import read_study_file
 from simstrat.cli.targets import build, check_component
 from simstrat.errors import InputError, check_choice, unknown
 from simstrat.populations.bundled import BUNDLED
+from simstrat.study.paths import relative
 
 if TYPE_CHECKING:
     import pandas as pd
 
 DEFAULT_EXPERIMENT = "belgian_pps"
 #: Keys that say where and how a study runs. They change no result, and are not saved.
-RUNNING = ("n_jobs", "backend", "scheduler", "output", "overwrite")
+RUNNING = ("n_jobs", "backend", "scheduler", "output", "overwrite", "replay")
 _EXAMPLES = {
     "designs": "{_target_: simstrat.SRS, n: 100}",
     "estimators": "{_target_: simstrat.Ratio, x: COLUMN}",
@@ -92,8 +92,8 @@ class StudyConfig:
 
     def saved(self, folder: Path) -> Config:
         """The config to keep in `folder`, from where it can be run again."""
-        kept = {key: value for key, value in self.values.items() if key not in RUNNING}
-        kept = _moved(kept, lambda path: _relative(path, folder), lambda target: target)
+        kept = {k: v for k, v in self.values.items() if k not in RUNNING and v is not None}
+        kept = _moved(kept, lambda path: relative(path, folder), lambda target: target)
         if list(kept["population"]) == ["source"]:
             kept["population"] = kept["population"]["source"]
         return kept
@@ -133,6 +133,8 @@ def load_studies(
 
 def _file_studies(path: Path) -> list[StudyConfig]:
     """A file holds one study, or the runs of a saved sweep. A folder means its config.yaml."""
+    if str(path) in descriptions("experiment") and not path.exists():
+        raise InputError(f"{path} is not a file. To run that experiment, write experiment={path}.")
     if path.is_dir():
         path = path / "config.yaml"
     content, folder = read_study_file(path), path.absolute().parent
@@ -281,18 +283,7 @@ def _moved(config: Config, move: Callable[[str], str], place: Callable[[str], st
     if isinstance(population, str):
         config["population"] = source(population)
     elif isinstance(population, dict) and isinstance(population.get("source"), str):
-        if population.get("_target_", "simstrat.load") == "simstrat.load":
-            population["source"] = source(population["source"])
+        population["source"] = source(population["source"])
     if config.get("output") is not None:
         config["output"] = move(str(config["output"]))
     return config
-
-
-def _relative(path: str, folder: Path) -> str:
-    """`path` as seen from `folder`, so that a project can be moved as a whole."""
-    absolute = Path(path).parent.resolve() / Path(path).name
-    try:
-        relative = Path(os.path.relpath(absolute, folder.resolve())).as_posix()
-    except ValueError:  # On another drive.
-        return absolute.as_posix()
-    return relative if relative.startswith("..") else f"./{relative}"

@@ -5,7 +5,8 @@ import importlib.util
 import sys
 import traceback
 from pathlib import Path
-from types import ModuleType
+
+import cloudpickle
 
 from simstrat.cli.presets import CONF
 from simstrat.errors import InputError
@@ -44,7 +45,8 @@ def import_own(target: str) -> str:
             file = getattr(module, "__file__", None)
             if holds(folder, name) and _is_inside(file, name.partition(".")[0], folder):
                 _sources[name] = (Path(str(file)), Path(str(file)).read_bytes())
-                _send_by_value(module)
+                # Workers cannot import the file, so its code must travel inside the pickle.
+                cloudpickle.register_pickle_by_value(module)
     return dotted
 
 
@@ -83,11 +85,3 @@ def _import_longest(dotted: str, folder: Path) -> None:
             raise InputError(
                 f"Importing {parts[0]} failed{line}: {type(error).__name__}: {error}"
             ) from error
-
-
-def _send_by_value(module: ModuleType) -> None:
-    """Workers cannot import the file, so its code must travel inside the pickle."""
-    # Before version 1.6, joblib has a copy of its own.
-    for name in ("cloudpickle", "joblib.externals.cloudpickle"):
-        if importlib.util.find_spec(name):
-            importlib.import_module(name).register_pickle_by_value(module)

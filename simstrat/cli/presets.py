@@ -1,6 +1,6 @@
 """The configs that ship in `conf/`: a folder per axis, and the named experiments."""
 
-import copy
+import json
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -23,18 +23,19 @@ def descriptions(group: str) -> dict[str, str]:
 def preset(group: str, name: object) -> Config:
     """What `conf/<group>/<name>.yaml` sets, with the presets that it builds on."""
     name = check_choice(group, name, descriptions(group))
-    return copy.deepcopy(_compose(f"{group}/{name}"))
+    return json.loads(_compose(f"{group}/{name}"))
 
 
 def defaults() -> Config:
     """The keys of a study, with their default values."""
-    return copy.deepcopy(_compose("config"))
+    return json.loads(_compose("config"))
 
 
 @cache
-def _compose(name: str) -> Any:
+def _compose(name: str) -> str:
+    """As JSON, which gives each caller its own copy, and makes keys text as in a study file."""
     from hydra import compose, initialize_config_dir
     from omegaconf import OmegaConf
 
     with initialize_config_dir(str(CONF), job_name="simstrat", version_base="1.3"):
-        return OmegaConf.to_container(compose(name), resolve=False)
+        return json.dumps(OmegaConf.to_container(compose(name), resolve=False))

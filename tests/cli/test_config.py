@@ -45,7 +45,7 @@ def study(tmp_path, monkeypatch):
 def test_the_keys_are_the_arguments_of_simulate():
     parameters = inspect.signature(ss.simulate).parameters
     keys = defaults()
-    assert set(keys) == set(parameters) - {"frame", "config"}
+    assert set(keys) == set(parameters) - {"frame"}
     for key in set(keys) - {"y", "designs", "estimators", "population"}:
         assert keys[key] == parameters[key].default
 

@@ -1,0 +1,147 @@
+"""Run the studies of one command into a folder that holds nothing else."""
+
+import hashlib
+import json
+import logging
+import shutil
+import warnings
+from collections.abc import Iterator
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from simstrat.cli.config import StudyConfig
+from simstrat.errors import InputError, InputWarning, check_flag
+from simstrat.report.console import print_as_is, printable
+from simstrat.report.terminal import show
+from simstrat.simulation.engine import execute
+from simstrat.simulation.folder import Folder, FolderTaken
+from simstrat.simulation.job import Job
+from simstrat.simulation.merge import merge
+from simstrat.simulation.request import Request
+from simstrat.simulation.results import Results
+from simstrat.study.study import add_report
+
+_RESULTS = Path("results")
+_RUN_NAME_LENGTH = 12
+
+
+class Runner:
+    """Building one checks every study, so that the last run of a sweep cannot be a bad one."""
+
+    def __init__(self, studies: list[StudyConfig]) -> None:
+        self.studies, self.is_sweep = studies, bool(studies[0].labels)
+        self._frame: tuple[Any, pd.DataFrame] | None = None
+        names = {study.name for study in studies}
+        self.name = (names.pop() if len(names) == 1 else "experiments") + "-sweep" * self.is_sweep
+        check_flag("overwrite", studies[0].values["overwrite"])
+        if not self.is_sweep:
+            self._only = self._new_job(studies[0])
+            return
+        # A sweep's jobs are not kept, since each holds arrays as long as the frame.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)
+            for study in studies:
+                try:
+                    self._new_job(study)
+                except InputError as error:
+                    raise InputError(f"With {_label_text(study)}: {error}") from error
+
+    def describe(self) -> None:
+        config = self._config(Path.cwd())
+        print_as_is(yaml.safe_dump(config, sort_keys=False, allow_unicode=True).rstrip())
+
+    def run(self) -> None:
+        if self.studies[0].values["replay"] is not None:
+            show(self._merged([execute(self._job(study, _RESULTS)) for study in self.studies]))
+            return
+        output = self.studies[0].values["output"]
+        for folder in [Path(output)] if output else self._default_folders():
+            try:
+                results = self._sweep(folder) if self.is_sweep else self._single(folder)
+                break
+            except FolderTaken:
+                if output:
+                    raise
+        show(results)
+        shown = folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder
+        print_as_is(f"\nReport: {printable(shown / 'report.html')}")
+
+    def _default_folders(self) -> Iterator[Path]:
+        for number in count(1):
+            yield _RESULTS / (self.name if number == 1 else f"{self.name}-{number}")
+
+    def _new_job(self, study: StudyConfig) -> Job:
+        designs, estimators = study.designs, study.estimators
+        if study.values["y"] is None:
+            raise InputError("The study needs y, the column to estimate. Add y=COLUMN.")
+        if self._frame is None or self._frame[0] != study.values["population"]:
+            self._frame = study.values["population"], study.frame()
+        built = {"designs": designs, "estimators": estimators, "population": study.population_name}
+        return Job(Request(self._frame[1], **study.values | built | {"output": _RESULTS}))
+
+    def _job(self, study: StudyConfig, folder: Path) -> Job:
+        job = self._new_job(study) if self.is_sweep else self._only
+        job.request.output, job.request.config = folder, study.saved(folder)
+        return job
+
+    def _config(self, folder: Path) -> dict[str, Any]:
+        if not self.is_sweep:
+            return self.studies[0].saved(folder)
+        runs = [{"labels": each.labels, "study": each.saved(folder)} for each in self.studies]
+        return {"runs": runs}
+
+    def _merged(self, parts: list[Results]) -> Results:
+        return merge(parts, [each.labels for each in self.studies]) if self.is_sweep else parts[0]
+
+    def _single(self, folder: Path) -> Results:
+        return execute(self._job(self.studies[0], folder), add_report)
+
+    def _sweep(self, path: Path) -> Results:
+        runs = {path / "runs" / _run_name(study): study for study in self.studies}
+        with Folder(path) as folder:
+            self._claim(folder, set(runs))
+            parts: dict[Path, Results] = {}
+            # Saved runs come first: if one is of another study, nothing new has been written.
+            for run in sorted(runs, key=lambda run: not run.exists()):
+                step = f"Run {len(parts) + 1} of {len(runs)}: {_label_text(runs[run])}"
+                parts[run] = execute(self._job(runs[run], run))
+                logging.getLogger("simstrat").info("%s", printable(step))
+            merged = self._merged([parts[run] for run in runs])
+            merged.manifest["config"] = self._config(path)
+            folder.save(merged)
+            results = folder.open()
+            add_report(results, folder)
+            return results
+
+    def _claim(self, folder: Folder, wanted: set[Path]) -> None:
+        """A folder may hold this sweep or a part of it. With `overwrite`, the rest is removed."""
+        pattern = "runs/" + "[0-9a-f]" * _RUN_NAME_LENGTH
+        found = map(Folder, folder.path.glob(pattern))
+        saved = {run.path for run in found if run.manifest() or run.unfinished()}
+        manifest = folder.manifest()
+        is_other = bool(saved - wanted) or len(folder.unfinished() or {}) > 1
+        if manifest is not None:
+            is_other |= not saved or "runs" not in (manifest.get("config") or {})
+        if is_other and not self.studies[0].values["overwrite"]:
+            raise FolderTaken(
+                f"{folder.path} holds another study, or runs that this sweep lacks. Choose another "
+                "output folder, or set overwrite=true to replace it."
+            )
+        if is_other:
+            folder.clear()
+            for run in saved - wanted:
+                shutil.rmtree(run)
+
+
+def _label_text(study: StudyConfig) -> str:
+    return " ".join(f"{key}={value}" for key, value in study.labels.items())
+
+
+def _run_name(study: StudyConfig) -> str:
+    """Named by its labels, so that a run is found again when the sweep gains values."""
+    text = json.dumps(study.labels, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:_RUN_NAME_LENGTH]

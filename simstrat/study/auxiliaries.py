@@ -1,0 +1,102 @@
+"""Sort a frame's columns into numbers and categories, and say why the others are left out."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from simstrat.arrays import Floats, Ints
+from simstrat.errors import InputError
+from simstrat.populations.columns import Columns, as_names, find, labels, numeric
+from simstrat.study import relevance
+
+MAX_CATEGORIES = 200
+# Whole numbers with no more values than this are taken for codes, such as those of regions.
+_FEW_VALUES = 20
+_ID_NAME = re.compile(r"(^|[\W_])(id|key|code|label|index|no|nr|number|row)$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Auxiliary:
+    """A column in one role: a number, or else a category with `distinct` labels."""
+
+    name: str
+    is_number: bool
+    distinct: int
+    #: For a number, how many of its values are 0 and how many are below.
+    zeros: int = 0
+    negatives: int = 0
+    #: The share of the variance of y that it explains, and whether that is beyond chance.
+    strength: float = 0.0
+    related: bool = False
+
+
+class _UnfitError(Exception):
+    """Carries the reason why a column cannot be an auxiliary."""
+
+
+def auxiliaries(
+    frame: pd.DataFrame, y: str, aux: Columns | None, rng: np.random.Generator
+) -> tuple[list[Auxiliary], dict[str, str]]:
+    """The usable columns, the most promising first, and the reason against each other one."""
+    if aux is None:
+        names = [name for name in frame.columns if name != y]
+    else:
+        names = list(dict.fromkeys(find(frame, name) for name in as_names(aux)))
+    values = numeric(frame, y)
+    roles: list[tuple[Auxiliary, Floats | Ints]] = []
+    skipped = {}
+    for name in names:
+        try:
+            roles += _roles(frame, name, values, asked=aux is not None)
+        except _UnfitError as reason:
+            skipped[name] = str(reason)
+    related = relevance.related(values, [column for _, column in roles], rng)
+    usable = [
+        replace(role, strength=relevance.explained(values, column), related=beyond_chance)
+        for (role, column), beyond_chance in zip(roles, related, strict=True)
+    ]
+    return sorted(usable, key=lambda each: (not each.related, -each.strength)), skipped
+
+
+def _roles(
+    frame: pd.DataFrame, name: str, y: Floats, asked: bool
+) -> list[tuple[Auxiliary, Floats | Ints]]:
+    column = frame[name]
+    if column.isna().any():
+        raise _UnfitError("missing values")
+    distinct = int(column.nunique())
+    if distinct == 1:
+        raise _UnfitError("the same in every row")
+    if column.dtype.kind not in "iuf":
+        if distinct > min(MAX_CATEGORIES, len(frame) // 2):
+            raise _UnfitError("an ID" if distinct == len(frame) else "too many categories")
+        return [(Auxiliary(name, False, distinct), labels(frame, name)[0])]
+    try:
+        x = numeric(frame, name)
+    except InputError:
+        raise _UnfitError("infinite values") from None
+    whole = bool((x == np.round(x)).all())
+    if whole and distinct == len(x) and _is_id(str(name), x, asked):
+        raise _UnfitError("an ID")
+    linear = relevance.linear_share(y, x)
+    if not asked and linear > 1 - 1e-10:
+        raise _UnfitError("a copy of y")
+    number = Auxiliary(name, True, distinct, int((x == 0).sum()), int((x < 0).sum()))
+    if not whole or distinct > min(_FEW_VALUES, len(x) // 2):
+        return [(number, x)]
+    codes = labels(frame, name)[0]
+    category = (Auxiliary(name, False, distinct), codes)
+    # A small count, unlike a code, explains y about as well by its value as by its classes.
+    is_count = distinct > 2 and linear > max(0.9 * relevance.explained(y, codes), 0.1)
+    return [category, (number, x)] if is_count else [category]
+
+
+def _is_id(name: str, x: Floats, asked: bool) -> bool:
+    """For distinct whole numbers. In a column that the user asked for, only the name counts."""
+    if _ID_NAME.search(name):
+        return True
+    consecutive = x.max() - x.min() == len(x) - 1
+    same_width = x.min() > 0 and len(f"{x.min():.0f}") == len(f"{x.max():.0f}")
+    return not asked and (consecutive or (same_width and bool((np.diff(x) > 0).all())))

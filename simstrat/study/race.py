@@ -1,0 +1,148 @@
+"""Simulate candidates, and compare them no more finely than Monte Carlo error allows."""
+
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from simstrat.arrays import Floats
+from simstrat.errors import InputError, InputWarning
+from simstrat.estimation.targets import Target
+from simstrat.study.candidates import Candidate, Part
+from simstrat.study.simulate import simulate
+
+#: Intervals cover if they miss at most this many times as often as they claim (Bradley's rule).
+MISS_FACTOR = 1.5
+#: A difference in RMSE below this share is not worth a more intricate design.
+TIE = 0.02
+#: The chance of calling any of a set of equal candidates different.
+_RISK = 0.01
+# Rows expected in no more samples than this, all together, may not be seen in a simulation.
+_RARELY = 5
+
+
+@dataclass(frozen=True)
+class Score:
+    """A candidate at one n. `coverage` counts a replicate without an interval as a miss."""
+
+    candidate: Candidate
+    n: int
+    replicates: int
+    rmse: float
+    rmse_mcse: float
+    coverage: float
+
+    @property
+    def coverage_mcse(self) -> float:
+        return math.sqrt(self.coverage * (1 - self.coverage) / self.replicates)
+
+
+@dataclass
+class Race:
+    """One question about one frame. Each stage of it has a seed of its own."""
+
+    frame: pd.DataFrame
+    target: Target
+    level: float
+    seed: int
+    n_jobs: int
+    #: Why a design could not be used, by its name.
+    refused: dict[str, str] = field(default_factory=dict)
+    _stages: int = 0
+
+    def fresh_seed(self) -> int:
+        self._stages += 1
+        return int(np.random.SeedSequence([self.seed, self._stages]).generate_state(1)[0])
+
+    def run(self, entrants: Iterable[Candidate], n: int, replicates: int, seed: int) -> list[Score]:
+        """The scores of the entrants that can be drawn, and that give estimates, at this n."""
+        by_design: dict[Part, list[Candidate]] = {}
+        for each in entrants:
+            by_design.setdefault(each.design, []).append(each)
+        scores = []
+        for design, group in by_design.items():
+            try:
+                scores += self._scores(group, n, replicates, seed)
+            except InputError as error:
+                if not design.needs:
+                    raise
+                self.refused[design.name] = str(error)
+        return [score for score in scores if math.isfinite(score.rmse + score.rmse_mcse)]
+
+    def _scores(self, group: list[Candidate], n: int, replicates: int, seed: int) -> list[Score]:
+        with warnings.catch_warnings():
+            # They concern designs that the user never chose, and the scores show their effect.
+            warnings.simplefilter("ignore", InputWarning)
+            design = group[0].sized(n)
+            pi = design.prepare(self.frame).pi
+            summary = simulate(
+                self.frame,
+                self.target.y,
+                {group[0].design.name: design},
+                estimators={each.estimator.name: each.estimator.component for each in group},
+                parameter=self.target.parameter,
+                replicates=replicates,
+                seed=seed,
+                level=self.level,
+                n_jobs=self.n_jobs,
+            ).summary.set_index("estimator")
+        unseen = _unseen(self.target, pi, replicates)
+        scores = []
+        for each in group:
+            row = summary.loc[each.estimator.name]
+            rmse, mcse = math.sqrt(row["rmse"] ** 2 + unseen), float(row["rmse_mcse"])
+            if math.isfinite(row["theory_variance"]):
+                rmse, mcse = math.sqrt(max(row["theory_variance"], 0)), 0.0
+            covered = row["coverage"] * row["intervals"] if row["intervals"] else 0
+            scores.append(Score(each, n, replicates, rmse, mcse, float(covered / replicates)))
+        return scores
+
+    @property
+    def least_coverage(self) -> float:
+        return 1 - MISS_FACTOR * (1 - self.level)
+
+    def covers(self, score: Score, margin: float = 2) -> bool:
+        """Whether coverage is `margin` standard errors above the least that passes."""
+        return score.coverage - margin * score.coverage_mcse >= self.least_coverage
+
+    def srs_rmse(self, n: int) -> float:
+        """Exact."""
+        return math.sqrt(self.target.srs_variance(n)) if n < len(self.frame) else 0.0
+
+    def beats_srs(self, score: Score, comparisons: int) -> bool:
+        worst = score.rmse + _z(comparisons) * score.rmse_mcse
+        return score.candidate.related and worst < (1 - TIE) * self.srs_rmse(score.n)
+
+
+def simplest_of_the_best(scores: Sequence[Score]) -> Score:
+    """The simplest candidate whose RMSE cannot be told from the lowest."""
+    best, z = min(scores, key=lambda each: each.rmse), _z(len(scores))
+    tied = [
+        each
+        for each in scores
+        if (1 - TIE) * each.rmse - best.rmse <= z * math.hypot(each.rmse_mcse, best.rmse_mcse)
+    ]
+    return min(tied, key=lambda each: (each.candidate.complexity, each.rmse))
+
+
+def _z(comparisons: int) -> float:
+    """Bonferroni's one-sided critical value."""
+    return NormalDist().inv_cdf(1 - _RISK / max(comparisons, 1))
+
+
+def _unseen(target: Target, pi: Floats, replicates: int) -> float:
+    """The variance due to rows so rarely drawn that the simulation may have missed them.
+
+    A large y with a tiny π ruins one sample in many thousands. Without this allowance, a design
+    that has such a row would look best whenever that sample happened not to come up.
+    """
+    y = target.population
+    error = y / pi - y.sum() / pi.sum()
+    squares = (1 - pi) * error**2
+    worst = np.argsort(-squares)
+    rare = worst[np.cumsum(pi[worst]) * replicates <= _RARELY]
+    return float((pi * squares)[rare].sum()) / target.divisor**2
