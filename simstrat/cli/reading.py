@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from simstrat.errors import InputError, InputWarning, warn
+from simstrat.errors import InputError, InputWarning, listed, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,7 +50,7 @@ def read(path: str | Path, args: argparse.Namespace, labels: Iterable[str] = ())
 
 
 def read_with(
-    source: str | Path, options: dict[str, Any], labels: Iterable[str] = ()
+    source: str | Path | pd.DataFrame, options: dict[str, Any], labels: Iterable[str] = ()
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The frame, and the options that give it. What happened on the way is printed."""
     from simstrat.populations.columns import as_names, find, hints
@@ -66,7 +66,8 @@ def read_with(
             for each in columns
             if each.dtype.kind == "f" and not each.hasnans and (each % 1).any()
         ]
-        codes += [name for name in frame if "merged" in hints(frame, name) and labels]
+        decimals = frame.select_dtypes("float") if labels else []
+        codes += [name for name in decimals if "merged" in hints(frame, name)]
         if codes:
             options = options | {"labels": [*as_names(options.get("labels") or []), *codes]}
             frame = load(source, **options)
@@ -79,6 +80,17 @@ def read_with(
     for other in warned.difference(frame.attrs["notes"]):
         warn(other)
     return frame, options
+
+
+def pairs_of(words: list[str], flag: str) -> dict[str, float]:
+    """The words LABEL=NUMBER of a flag, as a mapping."""
+    try:
+        pairs = {label: float(value) for label, value in (word.rsplit("=", 1) for word in words)}
+    except ValueError:
+        raise InputError(f"--{flag} has {listed(words)}, but each must be NAME=NUMBER.") from None
+    if len(pairs) < len(words):
+        raise InputError(f"--{flag} has a name twice. Give each once.")
+    return pairs
 
 
 def check_outputs(

@@ -69,12 +69,14 @@ def numeric(frame: pd.DataFrame, name: Hashable, *, allow_missing: bool = False)
     if allow_missing:
         bad &= ~missing
     if bad.any():
-        cells = frame[find(frame, name)].iloc[np.flatnonzero(bad)[:5]]
-        shown = dict.fromkeys("" if pd.isna(cell) is True else str(cell)[:40] for cell in cells)
+        cells = frame[find(frame, name)].iloc[np.flatnonzero(bad & ~missing)[:3]]
+        shown = f", such as {listed({str(c)[:40]: None for c in cells})}" if len(cells) else ""
+        remedy = "leave those rows out with the reading option drop_bad"
+        if allow_missing:
+            remedy = "name those that mean no value in the reading option missing_values"
         raise InputError(
-            f"Column {name!r} has {bad.sum():,} text, missing or infinite values, first in rows "
-            f"{listed(row_numbers(frame, bad))}, which hold {listed(shown)}. Correct them, or "
-            "leave those rows out with the reading option drop_bad."
+            f"Column {name!r} has {bad.sum():,} text, missing or infinite values{shown}, first in "
+            f"rows {listed(row_numbers(frame, bad))}. Correct them, or {remedy}."
         )
     return values
 
@@ -94,7 +96,7 @@ def numbers_in(frame: pd.DataFrame, name: Hashable) -> tuple[Floats, Bools]:
     typed = np.zeros(len(distinct), bool)
     if not _is_text(distinct):
         typed = np.array([isinstance(each, Real | np.bool_) for each in distinct], bool)
-        values[:-1][typed] = distinct[typed].astype(np.float64)
+        values[:-1][typed] = list(distinct[typed])
     text = pc.utf8_trim_whitespace(_as_text(distinct[~typed]))
     values[:-1][~typed] = _parsed(text, name, hint.get("decimal"))
     missing[:-1][~typed] = numerals.is_missing(text)
@@ -170,8 +172,9 @@ def _checked_labels(frame: pd.DataFrame, name: Hashable) -> tuple[Ints, pd.Index
         )
     if merged := hints(frame, name).get("merged"):
         warn(
-            f"Column {name!r} was read as numbers, so {merged[0]!r} and {merged[1]!r} count as one "
-            "label. If they are two, name the column in the reading option labels."
+            f"Column {name!r} has labels that differ only in spaces or in how a number is written, "
+            f"such as {listed(merged)}. They count as one. If they are two, name the column in "
+            "the reading option labels."
         )
     if _is_text(index):
         _warn_of_twins(index, name)
@@ -227,11 +230,11 @@ def _as_text(index: pd.Index) -> Text:
 
 def _warn_of_twins(index: pd.Index, name: Hashable) -> None:
     plain = pc.utf8_lower(pc.utf8_normalize(_as_text(index), "NFKC"))
-    keys = pc.replace_substring_regex(plain, r"\s", "").to_pandas()
+    keys = pc.replace_substring_regex(plain, r"\s|\.$", "").to_pandas()
     if (repeated := keys.duplicated()).any():
         twins = index[np.asarray(keys == keys[repeated].iloc[0])]
         warn(
-            f"Column {name!r} has labels that differ only in case or spaces, such as "
+            f"Column {name!r} has labels that differ only in case, spaces or a full stop, such as "
             f"{listed(twins)}. They count as different labels. If they are one, spell them alike."
         )
 

@@ -12,7 +12,12 @@ from simstrat.errors import InputError, unknown
 from simstrat.populations.bundled import BUNDLED, read_bundled
 from simstrat.populations.columns import Columns, as_names, find, label_text
 from simstrat.populations.reading.options import Reading
-from simstrat.populations.screening import warn_of_duplicates, warn_of_total, without_bad
+from simstrat.populations.screening import (
+    warn_of_duplicates,
+    warn_of_headings,
+    warn_of_total,
+    without_bad,
+)
 from simstrat.populations.where import filtered
 
 
@@ -72,6 +77,7 @@ def load(
     if id is not None or "notes" not in frame.attrs:
         warn_of_duplicates(frame, _listed(id), reading)
     if "notes" not in frame.attrs:
+        warn_of_headings(frame, reading)
         warn_of_total(frame, reading)
     frame.attrs["notes"] = earlier + reading.notes
     return frame

@@ -1,6 +1,7 @@
 """Numbers written as text, with a decimal point or a decimal comma."""
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -90,6 +91,9 @@ def without_units(text: Text) -> tuple[Text, bool]:
 
     Signs that differ within the column stay, so that euros are never added to dollars.
     """
+    if matches(text, "[０-９]").any():  # Typed on an East Asian keyboard.
+        for wide in "０１２３４５６７８９．，－％":
+            text = pc.replace_substring(text, wide, unicodedata.normalize("NFKC", wide))
     digits = matches(text, r"\d")
     percent = bool(digits.any() and matches(text, "%$")[digits].all())
     if percent:

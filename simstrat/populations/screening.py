@@ -15,6 +15,7 @@ from simstrat.populations.columns import (
     numbers_in,
     row_numbers,
 )
+from simstrat.populations.numerals import MISSING_WORDS, is_numeral
 from simstrat.populations.reading.options import Reading
 
 _TOTAL = re.compile(
@@ -69,6 +70,26 @@ def _likely_id(frame: pd.DataFrame) -> list[str]:
     plain = [name for name in frame.columns if folded(name) == "id"]
     first = [n for n in frame.columns[:1] if re.search(r"(?i:[_ .]id$|^id[_ .])|I[Dd]$", str(n))]
     return plain[:1] or first
+
+
+def warn_of_headings(frame: pd.DataFrame, reading: Reading) -> None:
+    """Warn of a row of units below the header, and of the header repeated among the rows."""
+    if len(frame) < 3 or frame.shape[1] < 2:
+        return
+    figures = frame.head(8).map(lambda cell: is_numeral(str(cell))).to_numpy()
+    words = frame.iloc[0].map(lambda cell: str(cell).lower() not in MISSING_WORDS).to_numpy(bool)
+    if not figures[0].any() and (figures[1:].all(axis=0) & words).any():
+        reading.warn(
+            f"The first row has text ({listed(frame.iloc[0].dropna())}) where the others have "
+            "numbers, and counts as a unit. If it belongs to the header, remove it."
+        )
+    if all(dtype.kind == "O" for dtype in frame.dtypes):
+        repeated = np.all([frame.iloc[:, j].isin([frame.columns[j]]) for j in (0, -1)], axis=0)
+        if repeated.any():
+            reading.warn(
+                f"Rows {listed(row_numbers(frame, repeated))} repeat the header, and count as "
+                "units. Remove them."
+            )
 
 
 def warn_of_total(frame: pd.DataFrame, reading: Reading) -> None:

@@ -77,7 +77,10 @@ def _csv(frame: "pd.DataFrame", path: Path) -> None:
         return column if column.dtype.kind in "biumM" else column.astype(object).map(escaped)
 
     safe = _converted(frame, convert).rename(columns=escaped)
-    safe.to_csv(path, index=False, lineterminator="\n")
+    text = safe.to_csv(index=False, lineterminator="\n")
+    if "\r" in text:  # A cell's carriage return is quoted only if the lines end in one.
+        text = safe.to_csv(index=False, lineterminator="\r\n")
+    path.write_bytes(text.encode())
 
 
 def _xlsx(frame: "pd.DataFrame", path: Path) -> None:

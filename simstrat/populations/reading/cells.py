@@ -1,6 +1,7 @@
 """Decide for each column of text whether it is numbers. If that could harm a label, it is not."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -34,15 +35,18 @@ def frame_from_text(
     if len(rows) < len(columns[0]):
         columns, trimmed = ([each.take(rows) for each in both] for both in (columns, trimmed))
     texts = {name: _bare(trimmed[j], reading) for name, j in zip(names, used, strict=True)}
-    kept = _kept_as_text(names, reading)
+    kept = kept_as_text(names, reading)
     marks = decimal_marks(texts, separator, reading)
-    data, hints = {}, {}
+    data: dict[str, Any] = {}
+    hints: dict[str, dict[str, Any]] = {}
     for name, j in zip(names, used, strict=True):
         text, mark = texts[name], marks.get(name)
         values = None if name in kept or mark == UNDECIDED else _numbers(text, mark or ".")
         if values is None:
-            data[name] = _labels(columns[j], trimmed[j], text).to_pandas()
-            hints[name] = {"decimal": mark} if mark else {}
+            # A cell that lost no guard still has its spaces.
+            raw = pc.if_else(pc.equal(text, trimmed[j]), columns[j], text)
+            text, hint = tidy_labels(raw, name in kept)
+            data[name], hints[name] = text.to_pandas(), hint | ({"decimal": mark} if mark else {})
         else:
             whole = is_whole(values) and not matches(text, re.escape(mark or ".")).any()
             data[name] = values.astype(np.int64) if whole else values
@@ -52,7 +56,7 @@ def frame_from_text(
     return frame
 
 
-def _kept_as_text(names: list[str], reading: Reading) -> set[Any]:
+def kept_as_text(names: list[str], reading: Reading) -> set[Any]:
     empty = pd.DataFrame(columns=names)
     drawn = [name for name in names if re.fullmatch(r"stratum_\d+", name) and "formula_1" in names]
     return {find(empty, name) for name in reading.labels} | set(drawn)
@@ -135,16 +139,28 @@ def _merged(text: Text, values: Floats) -> dict[str, list[str]]:
     """Two spellings of one number, such as 1.1 and 1.10, in a column that could be labels."""
     if len(np.unique(values[:_FIRST])) > _FIRST / 2:
         return {}
-    spellings = pd.DataFrame({"text": text.to_pandas(), "value": values}).drop_duplicates("text")
-    twins = spellings[spellings.value.duplicated(keep=False)].dropna().sort_values("value")
-    return {"merged": twins.text.iloc[:2].tolist()} if len(twins) else {}
+    spellings = text.to_pandas().drop_duplicates()
+    return _twins(spellings, pd.Series(values[spellings.index], spellings.index))
 
 
-def _labels(raw: Text, trimmed: Text, bare: Text) -> Text:
-    """Labels lose their surrounding spaces, unless that would make two of them one."""
-    if raw.equals(trimmed):
-        return bare
-    present = pc.is_valid(bare)
-    if len(pc.unique(raw.filter(present))) == len(pc.unique(trimmed.filter(present))):
-        return bare
-    return pc.if_else(pc.or_(pc.equal(raw, trimmed), pc.invert(present)), bare, raw)
+def tidy_labels(raw: Text, as_typed: bool) -> tuple[Text, dict[str, list[str]]]:
+    """Labels without surrounding spaces, and two that this makes one, if there are any.
+
+    Such labels stay apart if the user wants the column `as_typed`.
+    """
+    if not pc.all(pc.string_is_ascii(raw), min_count=0).as_py():
+        # A Mac stores é as two characters. Arrow's own normalisation does not always compose them.
+        distinct = pc.unique(raw)
+        composed = [cell and unicodedata.normalize("NFC", cell) for cell in distinct.to_pylist()]
+        raw = pa.array(composed, raw.type).take(pc.index_in(raw, distinct))
+    trimmed = pc.utf8_trim_whitespace(raw)
+    if trimmed.equals(raw):
+        return raw, {}
+    distinct = pc.unique(raw.drop_null())
+    hint = _twins(distinct.to_pandas(), pc.utf8_trim_whitespace(distinct).to_pandas())
+    return (raw, {}) if hint and as_typed else (trimmed, hint)
+
+
+def _twins(spellings: pd.Series, values: pd.Series) -> dict[str, list[str]]:
+    repeated = values[values.duplicated() & values.notna()]
+    return {"merged": spellings[values == repeated.iloc[0]].tolist()[:2]} if len(repeated) else {}

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 
 from simstrat.populations.reading.options import Reading
 
@@ -37,9 +38,10 @@ def decode(data: bytes, reading: Reading) -> str:
                 "the file as UTF-8."
             ) from None
         _refuse_binary(data[:4096].decode("latin-1"), reading)
-        text = _legacy(data, reading)
+        text = _mixed(data, reading) or _legacy(data, reading)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     _refuse_binary(text[:4096], reading)
+    text = text.replace("\0", "")  # Padding from a fixed-width export.
     return re.sub("\r\r?\n?", "\n", text) if "\r" in text else text
 
 
@@ -52,35 +54,45 @@ def _wide(data: bytes) -> str | None:
 
 
 def _refuse_binary(start: str, reading: Reading) -> None:
-    if re.search(r"[\x00-\x08]", start) or re.match(
-        r'\s*(<[!?a-zA-Z][^\n]*>\s*<|[\[{]\s*["{])', start
-    ):
+    is_markup = re.match(r'\s*(<[!?a-zA-Z][^\n]*>\s*<|[\[{]\s*["{])', start)
+    if is_markup or len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > len(start) / 100:
         raise reading.error(
             "This is not a table in a known format. Save it as CSV, xlsx, ods, Parquet, or a "
             "Stata, SPSS, SAS or R data file with its usual ending."
         )
 
 
-def _legacy(data: bytes, reading: Reading) -> str:
-    from charset_normalizer import from_bytes
+def _mixed(data: bytes, reading: Reading) -> str | None:
+    """UTF-8 to which a Windows program has added a few letters of its own code page."""
+    text = data.decode("utf-8", "surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    count = len(stray.findall(text))
+    if len(text) - len(text.encode("ascii", "ignore")) < 2 * count:
+        return None
+    line = text.count("\n", 0, next(stray.finditer(text)).start()) + 1
+    reading.warn(
+        f"The text is UTF-8 but for {count:,} bytes, first in line {line:,}, which were read as "
+        "cp1252. If the whole file has another code page, set the reading option encoding."
+    )
+    return stray.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text)
 
+
+def _legacy(data: bytes, reading: Reading) -> str:
     # Digits and separators say nothing about the code page, and would drown the few words that do.
     start = max(len(data) - len(data.lstrip(bytes(range(128)))) - 20, 0)
-    words = list(dict.fromkeys(_FOREIGN_WORD.findall(data, start, start + 10**6)))
-    sample = b" ".join(words[:2000])
+    words = list(dict.fromkeys(_FOREIGN_WORD.findall(data, start, start + 10**6)))[:2000]
+    sample = b" ".join(words)
     # In the Latin alphabet, accented letters stand among plain ones.
-    is_latin = 2 * len(re.findall(rb"[\x80-\xff]{3}", sample)) < len(words[:2000])
-    pages = _LATIN if is_latin else _OTHERS
-    found = list(from_bytes(sample, cp_isolation=pages, threshold=1.0))
-    if is_latin:  # A few words cannot tell these languages apart, so only misfits count.
-        found.sort(key=lambda each: (round(each.chaos, 1), _rank(each.could_be_from_charset)))
-    guesses = [_LATIN[_rank(m.could_be_from_charset)] if is_latin else m.encoding for m in found]
-    for encoding in [*guesses, "latin-1"]:
-        try:
+    if 2 * len(re.findall(rb"[\x80-\xff]{3}", sample)) < len(words):
+        guesses = sorted(_LATIN, key=lambda page: _misfits(sample.decode(page, "replace")))
+    else:
+        from charset_normalizer import from_bytes
+
+        guesses = [each.encoding for each in from_bytes(sample, cp_isolation=_OTHERS, threshold=1)]
+    for encoding in [*guesses, "latin-1"]:  # The last takes any bytes.
+        with suppress(UnicodeError):
             text = data.decode(encoding)
-        except UnicodeError:
-            continue
-        break
+            break
     example = max(words[:20], key=len).decode(encoding, "replace")[:30]
     reading.warn(
         f"The text is not UTF-8, and was read as {encoding}, which gives {example!r}. If that "
@@ -89,5 +101,10 @@ def _legacy(data: bytes, reading: Reading) -> str:
     return text
 
 
-def _rank(encodings: list[str]) -> int:
-    return min(_LATIN.index(each) for each in encodings if each in _LATIN)
+def _misfits(text: str) -> int:
+    """The words with a symbol or a capital in the wrong place.
+
+    A few names are too little for the language statistics of charset_normalizer.
+    """
+    words = re.sub(r"[’‘“”„«»–—…€°²³§©®´×½]|£(?![^\W\d])", " ", text).split()
+    return sum(not (w.isalpha() and (w.istitle() or w.islower() or w.isupper())) for w in words)

@@ -20,7 +20,7 @@ from simstrat.populations.reading.options import Reading
 _ONE_COLUMN = "\0"
 # In order of preference: a comma or a space is the likeliest to be part of a value.
 _CANDIDATES = ("\t", ";", "|", ",", " ", _ONE_COLUMN)
-_WORD = re.compile(r'"((?:[^"\\]|\\.|"")*)"(?!\S)|(\S+)')
+_WORD = re.compile(r'"((?:[^"\\]|\\.|"")*)"(?!\S)|(\S+)', re.ASCII)
 
 
 def read_delimited(text: str, reading: Reading) -> pd.DataFrame:

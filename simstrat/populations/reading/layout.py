@@ -17,7 +17,7 @@ from simstrat.populations.reading.options import Reading
 HEAD = 300
 Row = Sequence[str]
 _FOOTNOTE = re.compile(
-    r"(?i)[#*©†]|\(\d+ rows?|(sources?|notes?|quelle|fuente|fonte|bron|källa|kilde)\s*:"
+    r"(?i)[#*©†]|```|\(\d+ rows?|(sources?|notes?|quelle|fuente|fonte|bron|källa|kilde)\s*:"
 )
 
 

@@ -12,7 +12,7 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 from simstrat.errors import listed, unknown
 from simstrat.populations.columns import folded, is_whole, label_text
 from simstrat.populations.numerals import MISSING_WORDS
-from simstrat.populations.reading.cells import decimal_marks
+from simstrat.populations.reading.cells import decimal_marks, kept_as_text, tidy_labels
 from simstrat.populations.reading.layout import HEAD, column_names, data_rows, header_row
 from simstrat.populations.reading.options import Reading
 
@@ -31,16 +31,20 @@ def read_workbook(data: bytes, reading: Reading) -> pd.DataFrame:
     first = pa.array([label_text(cell).strip() for cell in columns[used[0]]], pa.string())
     rows = data_rows([present[j] for j in used], first, reading)
     names = column_names(header, used, reading)
-    cells = {
-        name: _trimmed([columns[j][i] for i in rows]) for name, j in zip(names, used, strict=True)
-    }
-    texts = {
-        name: pa.array([cell.strip() for cell in column if isinstance(cell, str)], pa.string())
-        for name, column in cells.items()
-    }
-    frame = pd.DataFrame({name: _typed(column) for name, column in cells.items()})
-    marks = decimal_marks(texts, "", reading)
-    frame.attrs["columns"] = {name: {"decimal": mark} for name, mark in marks.items()}
+    kept = kept_as_text(names, reading)
+    data, texts = {}, {}
+    hints: dict[str, dict[str, Any]] = {}
+    for name, j in zip(names, used, strict=True):
+        cells = [columns[j][i] if present[j][i] else None for i in rows]
+        raw = pa.array([cell for cell in cells if isinstance(cell, str)], pa.string())
+        texts[name], hints[name] = tidy_labels(raw, name in kept)
+        words = iter(texts[name].to_pylist())
+        cells = [next(words) if isinstance(cell, str) else cell for cell in cells]
+        data[name] = _typed(cells, name in kept)
+    for name, mark in decimal_marks(texts, "", reading).items():
+        hints[name]["decimal"] = mark
+    frame = pd.DataFrame(data)
+    frame.attrs["columns"] = {name: hint for name, hint in hints.items() if hint}
     return frame
 
 
@@ -90,15 +94,9 @@ def _grid(sheet: Any) -> list[list[Any]]:
     return grid
 
 
-def _trimmed(cells: list[Any]) -> list[Any]:
-    """Text without surrounding spaces, unless that would make two labels one; None if blank."""
-    words = {cell for cell in cells if isinstance(cell, str) and cell.strip()}
-    if len({word.strip() for word in words}) == len(words):
-        cells = [cell.strip() if isinstance(cell, str) else cell for cell in cells]
-    return [None if isinstance(cell, str) and not cell.strip() else cell for cell in cells]
-
-
-def _typed(cells: list[Any]) -> pd.Series:
+def _typed(cells: list[Any], as_text: bool) -> pd.Series:
+    if as_text:
+        return pd.Series([None if cell is None else label_text(cell) for cell in cells])
     words = {cell.lower() for cell in cells if isinstance(cell, str)}
     others = {type(cell) for cell in cells} - {str, type(None)}
     if others <= {int, float} and (words <= set(MISSING_WORDS) if others else not words):

@@ -1,0 +1,168 @@
+"""`simstrat draw`: draw the real sample, and leave a record from which it can be drawn again."""
+
+from __future__ import annotations
+
+import argparse
+import secrets
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from simstrat.cli import design_flags
+from simstrat.cli.reading import add_reading_flags, check_outputs, reading_options
+from simstrat.errors import InputError, check_choice, listed, warn
+from simstrat.populations.write import check_ending, write_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from simstrat.cli.record import Origin
+
+_MOST_STRATA = 30
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "simstrat draw",
+        description="Draw the real sample, with its weights and a record for redrawing it.",
+        epilog="example: simstrat draw belgian --n 50 --strata Province --output sample.csv",
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add("source", nargs="?", help="the frame, or a study file with its population")
+    add("--study", metavar="FILE", help="a study file, for its designs alone")
+    add("--seed", type=int, help="by default a fresh one, which is printed and recorded")
+    add("--prn", metavar="COLUMN", help="permanent random numbers, in place of the seed")
+    add("--output", type=Path, metavar="FILE", help="csv, xlsx or parquet (sample.csv)")
+    add("--overwrite", action="store_true", help="replace that file and its record")
+    add("--verify", type=Path, metavar="RECORD", help="draw again from a record, and compare")
+    design_flags.add_design_flags(parser)
+    add_reading_flags(parser)
+    return parser
+
+
+def main(argv: Sequence[str]) -> None:
+    args = _parser().parse_args(argv)
+    if args.output:
+        check_ending(args.output)
+    if args.verify:
+        _verify(args)
+    else:
+        _draw(args)
+
+
+def _draw(args: argparse.Namespace) -> None:
+    from simstrat.cli import record
+    from simstrat.cli.targets import build
+    from simstrat.designs.draw import draw
+    from simstrat.report.console import print_text
+
+    if args.source is None:
+        raise InputError("Name the frame, as in: simstrat draw frame.csv --n 100")
+    output = args.output or Path("sample.csv")
+    origin = record.origin_of(args.source, reading_options(args))
+    study = args.study or (args.source if record.is_study(args.source) else None)
+    check_outputs(
+        [output, record.path_beside(output)],
+        [args.source, study, origin.get("source"), *(args.allocation or [])],
+        args.overwrite,
+    )
+    node = _from_study(study, args) if study else design_flags.design_node(args)
+    design = build(node, "design")
+    frame, origin = record.frame_of(origin, design_flags.label_columns(node))
+    # Small enough for any spreadsheet or language to hold exactly.
+    seed = secrets.randbelow(2**31) if args.seed is None else args.seed
+    sample = draw(frame, design, seed, args.prn)
+    _warn_of_doubts(sample, output)
+    write_table(sample, output)
+    record.write(output, record.make(origin, node, seed, args.prn, frame, sample))
+    _show_strata(sample)
+    how = f"the numbers in {args.prn!r} (seed {seed})" if args.prn else f"seed {seed}"
+    print_text(f"Drew {len(sample):,} of {len(frame):,} rows with {how}.")
+    print_text(f"Wrote {output} and its record, {record.path_beside(output)}.")
+
+
+def _from_study(path: str, args: argparse.Namespace) -> dict[str, Any]:
+    from simstrat.cli.config import load_study
+
+    _refuse_flags(design_flags.given(args), "The study file gives the design")
+    study = load_study(path)
+    names = list(study.designs)
+    if args.design is None and len(names) > 1:
+        raise InputError(f"{path} has the designs {listed(names, 20)}. Choose one with --design.")
+    return dict(study.values["designs"][check_choice("design", args.design or names[0], names)])
+
+
+def _refuse_flags(names: Sequence[str], reason: str) -> None:
+    if names:
+        flags = ", ".join(f"--{name.replace('_', '-')}" for name in names)
+        raise InputError(f"{reason}. Leave out {flags}.")
+
+
+def _verify(args: argparse.Namespace) -> None:
+    from simstrat.cli import record
+    from simstrat.cli.targets import build
+    from simstrat.designs.draw import draw
+    from simstrat.report.console import print_text
+
+    own = [name for name in ("seed", "prn") if getattr(args, name) is not None]
+    flags = [*own, *design_flags.given(args), *reading_options(args)]
+    _refuse_flags(flags, "The record gives the design, the seed and the reading options")
+    saved = record.read(args.verify)
+    origin: Origin = saved["population"]
+    node = saved["design"]
+    study = args.study or (args.source if record.is_study(args.source) else None)
+    if record.is_study(args.source):
+        origin = record.origin_of(args.source, {})
+    else:
+        origin = origin | ({"source": args.source} if args.source else {})
+        record.refuse_own_code(origin)
+    if study:
+        node = _from_study(study, args)
+    else:
+        record.refuse_own_code(node)
+    drawn = args.verify.parent / saved["sample"]
+    check_outputs([args.output], [args.verify, study, origin.get("source"), drawn], args.overwrite)
+    frame = record.frame_of(origin)[0]
+    record.check_frame(saved, frame)
+    sample = draw(frame, build(node, "design"), saved["seed"], saved["prn"])
+    record.check_redrawn(saved, sample)
+    print_text(f"The frame is unchanged, and gives the same {len(sample):,} rows again.")
+    if args.output:
+        write_table(sample, args.output)
+        print_text(f"Wrote {args.output}.")
+    if drawn.exists():
+        record.check_file(drawn, sample)
+        print_text(f"{drawn} holds those rows as they were drawn.")
+    else:
+        warn(f"There is no {drawn}, so no sample file was compared with them.")
+
+
+def _warn_of_doubts(sample: pd.DataFrame, output: Path) -> None:
+    """In a file of its own, such a column would lose the doubt and be read as decimals."""
+    from simstrat.populations.columns import hints
+    from simstrat.populations.numerals import UNDECIDED
+
+    names = [name for name in sample if hints(sample, name).get("decimal") == UNDECIDED]
+    if names and output.suffix.lower() != ".parquet":
+        warn(
+            f"{listed(names)} may have decimal marks or thousands separators, and went into the "
+            "sample as typed. Before estimating from them, draw again with --decimal."
+        )
+
+
+def _show_strata(sample: pd.DataFrame) -> None:
+    from simstrat.report.console import print_table, print_text
+
+    strata = sample.groupby("stratum_1", sort=False).agg(
+        N=("fpc_1", "first"), n=("n_1", "first"), rows=("weight", "size"), weights=("weight", "sum")
+    )
+    if len(strata) < 2:
+        return
+    if strata.n.equals(strata.rows):
+        del strata["rows"]
+    table = strata.rename(columns={"weights": "sum of weights"}).rename_axis("stratum")
+    print_table(table.head(_MOST_STRATA).reset_index())
+    if len(strata) > _MOST_STRATA:
+        print_text(f"... and {len(strata) - _MOST_STRATA:,} more strata.")
+    print()

@@ -1,0 +1,175 @@
+"""`simstrat estimate`: estimates and intervals from a collected sample."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import simstrat
+from simstrat.cli.reading import add_reading_flags, check_outputs, pairs_of, read
+from simstrat.errors import InputError, check_choice, warn
+from simstrat.populations.write import check_ending, write_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Each estimator's class, and whether it takes --x.
+_ESTIMATORS = {
+    "ht": ("HorvitzThompson", False),
+    "hajek": ("Hajek", False),
+    "ratio": ("Ratio", True),
+    "regression": ("Regression", True),
+    "post_stratified": ("PostStratified", True),
+    "raking": ("Raking", True),
+}
+_PASSED_ON = (
+    *("parameter", "by", "denominator", "quantile", "weight", "strata", "cluster", "N", "level"),
+    *("variance", "interval", "df", "side", "singletons", "missing", "classes", "seed"),
+)
+_MOST_ROWS = 100
+
+
+def _number_or_name(word: str) -> float | str:
+    try:
+        return float(word)
+    except ValueError:
+        return word
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "simstrat estimate",
+        description="Estimate from a collected sample. One from simstrat draw needs only --y.",
+        epilog="example: simstrat estimate sample.csv --y turnover --parameter total",
+        allow_abbrev=False,
+    )
+    columns: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
+    add = parser.add_argument
+    add("sample", help="the file with the answers")
+    add("--y", **columns, required=True, help="what to estimate")
+    add("--parameter", help="mean (the default), total, proportion, ratio or quantile")
+    add("--by", **columns, help="estimate for each domain")
+    add("--denominator", metavar="COLUMN", help="of a ratio")
+    add("--quantile", type=float, help="which one, such as 0.5")
+    add("--output", type=Path, metavar="FILE", help="write the table as csv, xlsx or parquet")
+    add("--overwrite", action="store_true", help="replace that file")
+    add = parser.add_argument_group("the design of a sample drawn elsewhere").add_argument
+    add("--weight", metavar="COLUMN", help="the design weights")
+    add("--strata", **columns, help="the strata")
+    add("--cluster", **columns, help="the sampled units, a column for each stage")
+    add("--fpc", **columns, help="population counts, a column for each stage; or one number")
+    add = parser.add_argument_group("the estimator").add_argument
+    add("--estimator", metavar="NAME", help=", ".join(_ESTIMATORS))
+    add("--x", **columns, help="its auxiliary columns")
+    add("--population", metavar="FILE", help="the frame, its study file, or the draw's record")
+    add("--totals", nargs="+", metavar="X=TOTAL", help="or totals, and counts as X:LABEL=COUNT")
+    add("--N", type=float, help="the population's size, with --totals")
+    add = parser.add_argument_group("intervals").add_argument
+    add("--level", type=float, help="the confidence level (0.95)")
+    add("--variance", help="design (the default), jackknife, bootstrap, ...")
+    add("--interval", help="t (the default), normal, wilson or clopper_pearson")
+    add("--df", type=_number_or_name, help="design (the default), satterthwaite or a number")
+    add("--side", help="both (the default), lower or upper")
+    add("--singletons", help="refuse (the default) or skip a stratum with one sampled unit")
+    add("--seed", type=int, help="for the bootstrap (1)")
+    add = parser.add_argument_group("missing answers").add_argument
+    add("--missing", help="reweight (the default: the others stand for them), or refuse")
+    add("--classes", **columns, help="reweight within these, not within the strata")
+    add_reading_flags(parser)
+    return parser
+
+
+def main(argv: Sequence[str]) -> None:
+    args = _parser().parse_args(argv)
+    if args.output:
+        check_ending(args.output)
+    check_outputs([args.output], [args.sample, args.population], args.overwrite)
+    options = {name: getattr(args, name) for name in _PASSED_ON}
+    options |= {"estimator": _estimator(args), "totals": args.totals and _totals(args)}
+    groups = (args.by, args.strata, args.cluster, args.classes)
+    sample = read(args.sample, args, [name for names in groups for name in names or []])
+    if sample.attrs.get("filtered"):
+        warn(
+            "The rows that were left out count as never sampled, which misstates totals and "
+            "standard errors. Use --by for a subgroup, and leave a missing answer empty."
+        )
+    if args.fpc:
+        one_count = len(args.fpc) == 1 and args.fpc[0] not in sample
+        options["fpc"] = _number_or_name(args.fpc[0]) if one_count else args.fpc
+    if args.population:
+        options["population"] = _population(args, sample)
+    given = {name: value for name, value in options.items() if value is not None}
+    result = simstrat.estimate(sample, args.y, **given)
+    _show(result, args)
+    if args.output:
+        from simstrat.populations.columns import label_text
+
+        if args.by and len(args.by) > 1:
+            result["domain"] = result.domain.map(label_text)
+        write_table(result, args.output)
+
+
+def _estimator(args: argparse.Namespace) -> Any:
+    name, takes_x = _ESTIMATORS[check_choice("estimator", args.estimator or "ht", _ESTIMATORS)]
+    if takes_x and not args.x:
+        raise InputError(f"The estimator {args.estimator} needs its auxiliary columns, as --x.")
+    if args.x and not takes_x:
+        raise InputError("--x needs an --estimator: ratio, regression, post_stratified or raking.")
+    if not takes_x:
+        return args.estimator and getattr(simstrat, name)()
+    if not (args.population or args.totals):
+        raise InputError(f"The estimator {args.estimator} needs --population or --totals.")
+    return getattr(simstrat, name)(args.x[0] if len(args.x) == 1 else args.x)
+
+
+def _totals(args: argparse.Namespace) -> dict[str, Any]:
+    totals: dict[str, Any] = {}
+    for key, value in pairs_of(args.totals, "totals").items():
+        name, colon, label = (key, "", "") if key in (args.x or []) else key.partition(":")
+        if not colon and name not in totals:
+            totals[name] = value
+        elif colon and isinstance(totals.setdefault(name, {}), dict):
+            totals[name][label] = value
+        else:
+            raise InputError(f"--totals has both a total and counts for {name!r}. Give one.")
+    return totals
+
+
+def _population(args: argparse.Namespace, sample: pd.DataFrame) -> pd.DataFrame:
+    from simstrat.cli import record
+
+    saved = record.read(Path(args.population)) if args.population.endswith(".json") else None
+    origin = saved["population"] if saved else record.origin_of(args.population, {})
+    check_outputs([args.output], [origin.get("source")], args.overwrite)
+    if saved:
+        record.refuse_own_code(origin)
+    frame = record.frame_of(origin)[0]
+    if saved:
+        record.check_frame(saved, frame)
+    size = sample.population_size.iloc[0] if {"formula_1", "population_size"} <= {*sample} else None
+    if not saved and size not in (None, len(frame)):
+        warn(
+            f"The sample was drawn from {size} rows, but {args.population} has {len(frame)}. "
+            "For the frame as it was filtered then, give the draw's record as --population."
+        )
+    return frame
+
+
+def _show(result: pd.DataFrame, args: argparse.Namespace) -> None:
+    from simstrat.populations.columns import label_text
+    from simstrat.report.console import print_table, print_text
+
+    methods = ["estimator", "variance_method", "correction"]
+    table = result.drop(columns=methods + ([] if result.missing.any() else ["missing"]))
+    if args.by:
+        table["domain"] = table.domain.map(label_text)
+    title = (
+        f"{(args.parameter or 'mean').capitalize()}, with {100 * (args.level or 0.95):g}% limits"
+    )
+    print_table(table.head(_MOST_ROWS), title)
+    if len(table) > _MOST_ROWS:
+        print_text(f"... and {len(table) - _MOST_ROWS:,} more rows. --output writes them all.")
+    estimator, variance, correction = (", ".join(result[name].unique()) for name in methods)
+    print_text(f"\nEstimator: {estimator}. Variance: {variance}. Correction: {correction}.")

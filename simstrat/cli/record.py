@@ -1,0 +1,206 @@
+"""The record of a draw: what is needed to draw the same sample again, and to show that it is."""
+
+import json
+import tempfile
+import warnings
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import simstrat
+from simstrat.cli.reading import read_with
+from simstrat.errors import InputError, InputWarning, listed
+from simstrat.populations.bundled import BUNDLED
+from simstrat.populations.columns import label_text
+from simstrat.populations.fingerprint import frame_hash
+from simstrat.populations.load import load
+from simstrat.populations.write import atomic, write_table
+from simstrat.study.paths import relative
+
+#: Where a frame comes from: a study file's `population`, as a mapping.
+Origin = dict[str, Any]
+Record = dict[str, Any]
+
+FORMAT_VERSION = 1
+_KINDS = {
+    "format_version": int,
+    "seed": int,
+    "prn": str | None,
+    "design": dict,
+    "population": dict,
+    "frame_rows": int,
+    "frame_hash": str,
+    "rows_hash": str,
+    "sample": str,
+    "versions": dict,
+}
+# All that a record may call. An auditor gets it from someone else, so it must not run their code.
+_CALLABLE = {f"simstrat.{n}" for n in simstrat.__all__ if n[0].isupper() and n != "Study"} | {
+    "simstrat.load",
+    "simstrat.synthetic",
+}
+
+
+def is_study(source: str | None) -> bool:
+    return Path(source or "").suffix.lower() in (".yaml", ".yml")
+
+
+def origin_of(source: str, options: dict[str, Any]) -> Origin:
+    """A file or bundled name with its reading options, or the population of a study file."""
+    if not is_study(source):
+        return {"source": source} | options
+    from simstrat.cli.config import load_study
+
+    origin = load_study(source).values["population"]
+    if not isinstance(origin, dict) or not ("_target_" in origin or origin.get("source")):
+        raise InputError(f"{source} has no population. Name the frame, and give this as --study.")
+    if options:
+        raise InputError(f"Put {listed(options)} under population in {source}, not in a flag.")
+    return origin
+
+
+def frame_of(origin: Origin, labels: Iterable[str] = ()) -> tuple[pd.DataFrame, Origin]:
+    """The frame, indexed by position in its source, and the origin that gives exactly it."""
+    from simstrat.cli.targets import build
+
+    options = {key: value for key, value in origin.items() if key != "source"}
+    known = options.keys() <= set(load.__kwdefaults__ or {})
+    if known and isinstance(origin.get("source"), str):
+        frame, options = read_with(origin["source"], options, labels)
+        return frame.reset_index(drop=True), origin | options
+    made = build({"_target_": "simstrat.load"} | origin, "population")
+    return read_with(made, {})[0].reset_index(drop=True), origin
+
+
+def path_beside(sample: Path) -> Path:
+    return sample.with_name(f"{sample.name}.json")
+
+
+def make(
+    origin: Origin,
+    design: dict[str, Any],
+    seed: int,
+    prn: str | None,
+    frame: pd.DataFrame,
+    sample: pd.DataFrame,
+) -> Record:
+    return {
+        "format_version": FORMAT_VERSION,
+        "drawn": datetime.now(UTC).isoformat(timespec="seconds"),
+        "seed": seed,
+        "prn": prn,
+        "design": design,
+        "population": origin,
+        "frame_rows": len(frame),
+        "frame_hash": frame_hash(frame),
+        "notes": frame.attrs["notes"],
+        "sample_rows": len(sample),
+        "rows_hash": _rows_hash(sample),
+        "versions": _versions(),
+    }
+
+
+def _versions() -> dict[str, str]:
+    """Of the packages that could change which rows a seed gives."""
+    return {"simstrat": simstrat.__version__} | {name: version(name) for name in ("numpy", "numba")}
+
+
+def _rows_hash(sample: pd.DataFrame) -> str:
+    """Of the rows' positions alone: the last digit of a π may differ between machines."""
+    return frame_hash(pd.DataFrame({"row": sample.index}))
+
+
+def write(sample: Path, record: Record) -> None:
+    record = _moved(record, lambda source: relative(Path(source).expanduser(), sample.parent))
+    text = json.dumps(record | {"sample": sample.name}, indent=2, ensure_ascii=False, default=str)
+    with atomic(path_beside(sample)) as temporary:
+        temporary.write_text(text + "\n", encoding="utf-8")
+
+
+def read(path: Path) -> Record:
+    """The record at `path`, or beside it if that is the sample."""
+    path = path if path.suffix.lower() == ".json" else path_beside(path)
+    if not path.is_file():
+        raise InputError(f"There is no record {str(path)!r}. draw writes it beside the sample.")
+    try:
+        record = json.loads(path.read_bytes())
+        is_whole = all(isinstance(record[key], kind) for key, kind in _KINDS.items())  # type: ignore[arg-type]
+    except (ValueError, KeyError, TypeError):
+        is_whole = False
+    if not is_whole:
+        raise InputError(f"{path} is not a record as simstrat draw writes it.")
+    if record["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{path} is from a newer simstrat. Upgrade to read it.")
+    return _moved(record, lambda source: str(path.parent / source))
+
+
+def _moved(record: Record, move: Any) -> Record:
+    source = record["population"].get("source")
+    if not isinstance(source, str) or source in BUNDLED:
+        return record
+    return record | {"population": record["population"] | {"source": move(source)}}
+
+
+def refuse_own_code(node: Any) -> None:
+    if isinstance(node, dict) and str(node.get("_target_", "simstrat.load")) not in _CALLABLE:
+        raise InputError(
+            f"The record names the code {node['_target_']!r}, which a record alone may not run. "
+            "If you trust it, name its study file too, and the --design."
+        )
+    if isinstance(node, dict | list):
+        for each in node.values() if isinstance(node, dict) else node:
+            refuse_own_code(each)
+
+
+def check_frame(record: Record, frame: pd.DataFrame) -> None:
+    if frame_hash(frame) != record["frame_hash"]:
+        change = "A name, a value or the order of the rows has changed"
+        if len(frame) != record["frame_rows"]:
+            change = f"It has {len(frame):,} rows, but had {record['frame_rows']:,}"
+        raise InputError(f"This is not the frame of the record. {change}. Name the original.")
+
+
+def check_redrawn(record: Record, sample: pd.DataFrame) -> None:
+    if _rows_hash(sample) != record["rows_hash"]:
+        now = _versions()
+        then = [f"{name} {v}" for name, v in record["versions"].items() if now.get(name) != v]
+        cause = f"It was drawn with {', '.join(then)}." if then else "The record was changed."
+        raise InputError(f"The design and seed give other rows than the record's. {cause}")
+
+
+def check_file(path: Path, sample: pd.DataFrame) -> None:
+    """Compare a sample file with the redrawn rows. It may be sorted, and have answers added."""
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        # Through the same format, which may have changed the columns' types.
+        write_table(sample, again := Path(folder) / path.name)
+        if again.read_bytes() == path.read_bytes():
+            return
+        expected, found = load(again), load(path)
+    if len(found) != len(expected):
+        raise InputError(f"{path} has {len(found):,} rows, but {len(expected):,} were drawn.")
+    units = [name for name in expected if name.startswith("unit_") and name[5:].isdigit()]
+    keys = [name for name in [*units, expected.columns[0]] if name in found]
+    expected, found = (each.sort_values(keys, key=_texts) for each in (expected, found))
+    if changed := [n for n in expected if n not in found or not _agree(expected[n], found[n])]:
+        raise InputError(
+            f"{path} differs from the drawn rows in the columns {listed(changed, 10)}."
+        )
+
+
+def _texts(column: pd.Series) -> pd.Series:
+    return column.astype(object).map(label_text)
+
+
+def _agree(expected: pd.Series, found: pd.Series) -> bool:
+    """Whether every cell that was drawn with a value still has it."""
+    drawn = expected.notna().to_numpy()
+    expected, found = expected[drawn], found[drawn]
+    if expected.dtype.kind == "f" and found.dtype.kind in "iuf":
+        return bool(np.allclose(found.astype(float), expected.astype(float), rtol=1e-9, atol=0))
+    return _texts(expected).tolist() == _texts(found).tolist()
