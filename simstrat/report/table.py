@@ -94,7 +94,8 @@ def _best_power(rows: list[Row]) -> int:
         )
         return text + error - (3.5 if power == 0 else 0)
 
-    powers = sorted({0, *near, *(power - 3 for power in near)}, reverse=True)
+    # Nobody wants 4.059 as 4,059 thousandths.
+    powers = sorted({0, *near, *(power - 3 for power in near)} - {-3}, reverse=True)
     return min(powers, key=width) if sized else 0
 
 

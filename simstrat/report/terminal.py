@@ -48,7 +48,7 @@ def _blocks(table: Table, digest: Digest) -> list[list[str]]:
     names = _names(table, table.rows, digest)
     text = {name: _aligned(name, cells) for name, cells in columns.items()}
     longest = max(cell_len(name) for name, i in names if i is not None)
-    if longest + _span(text) > WIDTH:
+    if max(longest, _NAME) + _span(text) > WIDTH:
         del text["deff"]
     blocks = [wrap(table.title) + wrap(caption), *(_grid(names, part) for part in _parts(text))]
     blocks[-1] += [line for note in table.footnotes for line in wrap(note, rest="  ")]

@@ -72,6 +72,12 @@ def test_long_names_and_domains_are_kept_whole(normal):
     assert max(map(len, text.splitlines())) <= 80
 
 
+def test_ordinary_numbers_get_no_unit(normal):
+    text = as_text(run(normal, "y", {"a": ss.SRS(n=1000)}, replicates=2000))
+    assert "units of" not in text
+    assert text.count("design ") == 1
+
+
 def test_failures_and_missing_intervals_are_counted(normal):
     estimators = {"some": Faulty(fails=0.3), "bare": lambda sample: sample.weight @ sample.y}
     study = run(normal, "y", {"srs": ss.SRS(n=20)}, estimators=estimators, replicates=100)
