@@ -1,4 +1,4 @@
-"""Boundaries from a distribution, by dynamic programming (Bühler and Deutler, 1975)."""
+"""Boundaries from a distribution, by dynamic programming."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -15,8 +15,6 @@ from simstrat.planning.boundaries.law import Law
 from simstrat.planning.boundaries.result import DistributionStratification, checked
 
 _CELLS = 300
-_ZOOMS = 8
-_NEAR = 25
 
 
 def stratify_distribution(
@@ -91,7 +89,9 @@ def _allocate(
         table["N"] = proportional_sizes(table.W.to_numpy(), N, np.full(L, 1), np.full(L, N))
     if n is None:
         return
-    n = check_whole("n", n, most=N or 10**12)
+    n = check_whole("n", n, most=10**12)
+    if N is not None and n > N:
+        raise InputError(f"n is {n:,}, but there are only {N:,} units. Lower n.")
     upper = np.full(L, max(n, minimum)) if N is None else table.N.to_numpy()
     lower = np.minimum(upper, minimum)
     if n < lower.sum():
@@ -103,22 +103,47 @@ def _allocate(
 
 def best_edges(law: Law, weights: Floats) -> tuple[Floats, Groups]:
     """The edges of the strata that minimise Σ weight · W S, and those strata."""
-    points = law.grid(max(_CELLS, 6 * len(weights)))
-    edges = candidates = points
-    for _ in range(_ZOOMS + 1):
-        points = np.union1d(points, candidates)
-        cells, tops = law.cells(points)
-        # A candidate in a stretch without mass stands for the top of the last cell that has some.
-        nodes = np.unique(np.searchsorted(tops, candidates, "right"))
-        if len(nodes) <= len(weights):
-            raise InputError("The distribution is too narrow to cut into that many strata.")
-        path = _cheapest(merged(cells, nodes), weights)
-        places = np.concatenate([points[:1], tops[nodes[1:-1] - 1], points[-1:]])
-        edges = places[path]
-        low, high = (places[np.clip(path[1:-1] + step, 0, len(nodes) - 1)] for step in (-3, 3))
-        count = _NEAR if len(weights) < 40 else _NEAR // 2
-        candidates = np.union1d(edges, np.linspace(low, high, count))
-    return edges, merged(cells, nodes[path])
+    L = len(weights)
+    points = law.grid(max(_CELLS, 6 * L))
+    cells, tops = law.cells(points)
+    if len(tops) < 2 * L:
+        raise InputError("The distribution is too narrow to cut into that many strata.")
+    path = _cheapest(cells, weights)
+    rough = np.concatenate([points[:1], tops[path[1:-1] - 1], points[-1:]]), merged(cells, path)
+    fine = _polished(law, points, weights, *rough) if L > 1 else None
+    return min(fine or rough, rough, key=lambda it: weights @ np.sqrt(it[1].N * it[1].squares))
+
+
+def _polished(
+    law: Law, points: Floats, weights: Floats, edges: Floats, strata: Groups
+) -> tuple[Floats, Groups] | None:
+    """Solve Dalenius's equations: weight · (S² + (b − mean)²) / S is alike on both sides of b."""
+    from scipy.optimize import root
+
+    sd = np.sqrt(strata.squares / strata.N)
+    scale = np.minimum(sd[:-1], sd[1:])
+
+    def moved(steps: Floats) -> tuple[Floats, Groups] | None:
+        new = edges + np.pad((steps - 1) * scale, 1)
+        if not (np.diff(new) > 0).all():
+            return None
+        cells, tops = law.cells(np.union1d(points, new))
+        path = np.searchsorted(tops, new, "right")
+        return (new, merged(cells, path)) if np.diff(path).all() else None
+
+    def imbalance(steps: Floats) -> Floats:
+        if (found := moved(steps)) is None:
+            return np.full(len(steps), 1e3)
+        new, (mass, mean, squares) = found
+        variance = squares / mass
+        top, bottom = (
+            weights * (variance + (edge - mean) ** 2) / np.sqrt(variance)
+            for edge in (new[1:], new[:-1])
+        )
+        return np.log(top[:-1] / bottom[1:])
+
+    with np.errstate(all="ignore"):
+        return moved(root(imbalance, np.ones(len(scale)), options={"eps": 1e-12}).x)
 
 
 def _cheapest(cells: Groups, weights: Floats) -> Ints:

@@ -18,6 +18,7 @@ from simstrat.populations.columns import numeric
 MOST_STRATA = 200
 _LH = "lavallee_hidiroglou"
 METHODS = ("exact", "cum_root_f", "geometric", "quantile", _LH, "kozak", "genetic", "fitted")
+USERS = {"classes": ("cum_root_f",), "iterations": (*SEARCHES, _LH)}
 _WHOLE = {  # The least and the most of each option that may be left out.
     "strata": (1, MOST_STRATA),
     "n": (1, None),
@@ -117,7 +118,7 @@ class Boundaries:
             raise InputError("power is the exponent of allocation='power'. Give both or neither.")
         if self.power is not None and not 0 <= check_number("power", self.power) <= 1:
             raise InputError(f"power is {self.power}, but must lie between 0 and 1.")
-        for name, users in (("classes", ("cum_root_f",)), ("iterations", (*SEARCHES, _LH))):
+        for name, users in USERS.items():
             if getattr(self, name) is not None and method not in users:
                 raise InputError(f"{name} has no effect on the method {method!r}. Leave it out.")
 

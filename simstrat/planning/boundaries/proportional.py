@@ -4,6 +4,8 @@ Rounding ties each stratum's size to all the others, so costs do not add. They d
 stratum is granted the most units that it could get, and that bounds the variance from below.
 """
 
+import math
+
 import numpy as np
 
 from simstrat.arrays import Floats, Ints
@@ -18,18 +20,21 @@ from simstrat.planning.boundaries.scoring import BROKEN, Table, new_table, score
 
 WORK = 50_000_000
 _STEPS_PER_SCORE = 20
+_FEW_PATHS = 10_000
 
 
 def exact_proportional(
     problem: Problem, start: Ints | None, prove: bool, work: int = WORK
 ) -> Solution | None:
     """The optimum for the problem's n, or the best that `work` steps find."""
-    prove = prove and problem.K <= MOST_PROVEN
+    is_small = math.comb(problem.K - 1, problem.rules.strata - 1) <= _FEW_PATHS
+    prove = is_small or (prove and problem.K <= MOST_PROVEN)
     grid = Grid(problem, np.arange(problem.K + 1) if prove else coarse_nodes(problem))
     ahead, relaxed = grid.ahead(0.0)
     if start is None and relaxed is not None:
         start = grid.nodes[relaxed]
-    found = kozak(problem, start, np.random.default_rng(0))
+    # A good first answer prunes most of a large search.
+    found = None if is_small and work >= WORK else kozak(problem, start, np.random.default_rng(0))
     if not prove:
         return found
     path = np.zeros(problem.rules.strata + 1, np.int64) if found is None else found.path

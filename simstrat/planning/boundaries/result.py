@@ -102,6 +102,7 @@ class DataStratification(Stratification):
     converged: bool | None
     fits: pd.DataFrame | None
     _name: str
+    _has_target: bool
     _values: Floats
     _counts: Floats
     _bounds: tuple[Ints, Ints]  # On each stratum's sample size, for a design to keep.

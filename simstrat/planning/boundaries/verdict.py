@@ -78,6 +78,7 @@ def scored(
         converged=solution.converged,
         fits=fits,
         _name=str(options.x),
+        _has_target=target is not None,
         _values=values,
         _counts=problem.groups.N,
         _bounds=problem.bounds(strata.N),
