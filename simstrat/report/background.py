@@ -169,6 +169,7 @@ _ARGUMENTS = (
     "denominator",
     "quantile",
     "replicates",
+    "precision",
     "seed",
     "level",
     "population",
