@@ -19,6 +19,11 @@ def offsets_of(counts: Ints | Bools) -> Ints:
     return offsets
 
 
+def lengths_of(offsets: Ints) -> Ints:
+    """The segments' lengths. `numpy.diff` takes several times as long on a short array."""
+    return offsets[1:] - offsets[:-1]
+
+
 def segment_of(offsets: Ints) -> Ints:
     """For each element of a flat array, the number of its segment."""
     return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))

@@ -12,49 +12,83 @@ from simstrat.compiled import inline, kernel
 
 FORMULAS = ("srs", "deville", "with_replacement", "poisson", "successive_differences", "balanced")
 
+Figures = tuple[Floats, Floats]
+
 
 @kernel
-def deville(z: Floats, fraction: Floats, groups: Ints) -> Floats:
-    """Σ c (z − Σ a z)² / (1 − Σ a²), with c = 1 − π and a = c / Σ c (Hájek 1964, Deville 1999).
-
-    With equal π this is the unbiased formula of SRS, and with π = 0 that of Hansen and Hurwitz.
-    """
-    variances = np.zeros(len(groups) - 1)
-    for g in range(len(variances)):
-        values, pi = z[groups[g] : groups[g + 1]], fraction[groups[g] : groups[g + 1]]
-        first = 0
-        while first < len(pi) and pi[first] >= 1:
-            first += 1
-        if first == len(pi):
+def equal(z: Floats, fraction: Floats, groups: Ints, unit: Ints) -> Figures:
+    """(1 − π) n/(n − 1) Σ (z − z̄)², for π that are equal within each group."""
+    sums, variances = np.zeros(len(groups) - 1), np.zeros(len(groups) - 1)
+    for g in range(len(sums)):
+        units = unit[groups[g] : groups[g + 1]]
+        if len(units) == 0:
             continue
         # Deviations from a member of the sample make one pass safe from cancellation.
-        shift = values[first]
-        weights = squared_weights = linear = squares = 0.0
-        for k in range(len(pi)):
-            c, deviation = 1 - pi[k], values[k] - shift
-            weights += c
-            squared_weights += c * c
-            linear += c * deviation
-            squares += c * deviation * deviation
-        if weights == 1 - pi[first]:
-            variances[g] = np.nan
-        else:
-            spread = squares - linear * linear / weights
-            variances[g] = (0.0 if spread < 0 else spread) / (1 - squared_weights / weights**2)
-    return variances
+        n, shift, linear, squares = len(units), z[units[0]], 0.0, 0.0
+        for k in range(n):
+            deviation = z[np.uint64(units[k])] - shift
+            linear += deviation
+            squares += deviation * deviation
+        sums[g] = n * shift + linear
+        if fraction[units[0]] < 1:
+            spread = _not_negative(squares - linear * linear / n)
+            variances[g] = (1 - fraction[units[0]]) * spread * n / (n - 1)
+    return sums, variances
 
 
 @kernel
-def poisson(z: Floats, fraction: Floats, groups: Ints) -> Floats:
+def deville(z: Floats, fraction: Floats, groups: Ints, unit: Ints) -> Figures:
+    """Σ c (z − Σ a z)² / (1 − Σ a²), with c = 1 − π and a = c / Σ c (Hájek 1964, Deville 1999).
+
+    With equal π this is the formula of `equal`.
+    """
+    sums, variances = np.zeros(len(groups) - 1), np.zeros(len(groups) - 1)
+    for g in range(len(sums)):
+        units = unit[groups[g] : groups[g + 1]]
+        total, first = 0.0, 0
+        while first < len(units) and fraction[np.uint64(units[first])] >= 1:
+            total += z[np.uint64(units[first])]
+            first += 1
+        if first < len(units):
+            shift, units = z[units[first]], units[first:]
+            weights = squared_weights = linear = squares = 0.0
+            for k in range(len(units)):
+                value, c = z[np.uint64(units[k])], 1 - fraction[np.uint64(units[k])]
+                total += value
+                weights += c
+                squared_weights += c * c
+                term = c * (value - shift)
+                linear += term
+                squares += term * (value - shift)
+            spread = _not_negative(squares - linear * linear / weights)
+            alone = weights == 1 - fraction[units[0]]
+            variances[g] = np.nan if alone else spread / (1 - squared_weights / weights**2)
+        sums[g] = total
+    return sums, variances
+
+
+@kernel
+def poisson(z: Floats, fraction: Floats, groups: Ints, unit: Ints) -> Figures:
     """Σ (1 − π) z²."""
-    variances = np.empty(len(groups) - 1)
-    for g in range(len(variances)):
-        values, pi = z[groups[g] : groups[g + 1]], fraction[groups[g] : groups[g + 1]]
-        total = 0.0
-        for k in range(len(pi)):
-            total += (1 - pi[k]) * values[k] * values[k]
-        variances[g] = total
-    return variances
+    sums, variances = np.empty(len(groups) - 1), np.empty(len(groups) - 1)
+    for g in range(len(sums)):
+        units, total, squares = unit[groups[g] : groups[g + 1]], 0.0, 0.0
+        for k in range(len(units)):
+            value = z[np.uint64(units[k])]
+            total += value
+            squares += (1 - fraction[np.uint64(units[k])]) * value * value
+        sums[g], variances[g] = total, squares
+    return sums, variances
+
+
+#: The formulas that read a unit k's z and fraction at `unit[k]`, so that tables over the whole
+#: frame can serve. They return each group's sum of z as well.
+ONE_PASS = {"srs": equal, "with_replacement": equal, "deville": deville, "poisson": poisson}
+
+
+@inline
+def _not_negative(value: float) -> float:
+    return 0.0 if value < 0 else value  # nan stays nan.
 
 
 @kernel

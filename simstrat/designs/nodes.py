@@ -14,7 +14,7 @@ import numpy as np
 
 from simstrat.arrays import Floats, Ints, gather_segments, segment_of, sum_by
 from simstrat.designs.partition import Partition
-from simstrat.designs.samples import SampleError, Samples, Stage
+from simstrat.designs.samples import Deferred, SampleError, Samples, Stage
 from simstrat.designs.segments import take
 from simstrat.designs.selection.selector import Selector
 from simstrat.designs.stages import Chooser, StagePlan
@@ -24,6 +24,8 @@ class Node(ABC):
     #: For each row, the expected number of selections, given that its group is sampled.
     pi: Floats
     stages: tuple[StagePlan, ...] = ()
+    #: Whether there is one stage, which selects rows whose weight is always 1/π.
+    is_flat = False
 
     @abstractmethod
     def draw(self, groups: Ints, chooser: Chooser) -> Samples:
@@ -68,13 +70,13 @@ class Selecting(Node):
     def stage(self) -> StagePlan:
         return StagePlan.of(self.selector, self.groups, self.unit_of_row)
 
-    def select(self, groups: Ints, chooser: Chooser) -> tuple[Stage, Floats]:
+    def select(self, groups: Ints, chooser: Chooser) -> tuple[Stage, Deferred]:
         """The stage as if its units were rows, and their weights."""
         units, offsets = chooser.choose(self.stage, groups)
-        pi = take(self.selector.pi, units)
-        share = self.selector.correction_share
-        fraction = pi if share == 1 else pi * share
-        return Stage(np.arange(len(groups) + 1), offsets, None, groups, units, fraction), 1 / pi
+        pi, share = Deferred(lambda: take(self.selector.pi, units)), self.selector.correction_share
+        fraction = pi if share == 1 else Deferred(lambda: pi() * share)
+        stage = Stage(np.arange(len(groups) + 1), offsets, None, groups, units, fraction)
+        return stage, Deferred(lambda: 1 / pi())
 
     def joint(self) -> Floats | None:
         selector = self.selector
@@ -90,6 +92,8 @@ class Selecting(Node):
 class Rows(Selecting):
     """Selects rows. Unit u is row `order[u]`, or row u itself without an order."""
 
+    is_flat = True
+
     def __init__(self, selector: Selector, groups: Partition, order: Ints | None) -> None:
         unit_of_row = np.arange(len(groups.codes))
         if order is not None:
@@ -102,8 +106,9 @@ class Rows(Selecting):
     def draw(self, groups: Ints, chooser: Chooser) -> Samples:
         return self.samples(*self.select(groups, chooser))
 
-    def samples(self, stage: Stage, weight: Floats) -> Samples:
-        rows = stage.unit if self.order is None else self.order.take(stage.unit)
+    def samples(self, stage: Stage, weight: Floats | Deferred) -> Samples:
+        order = self.order
+        rows = stage.unit if order is None else Deferred(lambda: order.take(stage.unit))
         return Samples(rows, stage.groups, weight, (stage,))
 
     def variance(self, y: Floats) -> Floats | None:
@@ -131,8 +136,8 @@ class Clusters(Selecting):
             reach = np.repeat(stage.fraction, np.diff(each.samples))
             later.append(replace(each, reach=reach if each.reach is None else reach * each.reach))
         samples = replace(inner, stages=tuple(later)).merged(stage.groups)
-        weight = samples.weight * stage.per_row(weight)
-        return replace(samples, weight=weight, stages=(stage, *samples.stages))
+        weights = samples.weight * stage.per_row(weight())
+        return Samples(samples.rows, samples.offsets, weights, (stage, *samples.stages))
 
     def variance(self, y: Floats) -> Floats | None:
         """The variance between clusters, plus each cluster's own divided by its π."""
@@ -157,6 +162,7 @@ class Strata(Node):
         self.within = within
         self.pi = within.pi
         self.stages = within.stages
+        self.is_flat = within.is_flat
 
     def draw(self, groups: Ints, chooser: Chooser) -> Samples:
         strata, offsets = gather_segments(self.strata.bounds, groups)

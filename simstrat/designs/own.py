@@ -100,6 +100,13 @@ class Looped(Selector):
             self.fixed_size = all(abs(size - self.n[group]) < 1e-6 for group, size in sizes)
         guess = "with_replacement" if self.replace else "deville" if self.fixed_size else "poisson"
         self.formula = check_choice("formula", getattr(self.plans[0], "formula", guess), _FORMULAS)
+        unequal = self.pi != np.repeat(self.pi[self.bounds[:-1]], np.diff(self.bounds))
+        if self.formula == "srs" and unequal.any():
+            raise InputError("The plan's formula is 'srs', but its pi differ. Use 'deville'.")
+
+    @property
+    def correction_share(self) -> float:
+        return 0.0 if self.formula == "with_replacement" else super().correction_share
 
     def select(self, groups: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
         samples = [np.empty(0, np.int64)]

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simstrat.arrays import Bools, Floats, Ints, offsets_of, segment_of
+from simstrat.arrays import Bools, Floats, Ints, lengths_of, offsets_of, segment_of
 
 
 class SampleError(Exception):
@@ -28,6 +28,23 @@ def unwrapped() -> Iterator[None]:
         raise (error.__cause__ or error) from None
 
 
+class Deferred:
+    """An array that is made on first use. The quickest estimates never ask for it."""
+
+    def __init__(self, make: Callable[[], np.ndarray]) -> None:
+        self.make = make
+        self.array: np.ndarray | None = None
+
+    def __call__(self) -> np.ndarray:
+        if self.array is None:
+            self.array = self.make()
+        return self.array
+
+
+def _made(array: np.ndarray | Deferred) -> np.ndarray:
+    return array() if isinstance(array, Deferred) else array
+
+
 @dataclass(frozen=True, eq=False)
 class Stage:
     """One stage of selection in a block: samples hold groups, groups units, and units rows.
@@ -45,10 +62,14 @@ class Stage:
     #: The plan's own number for each group and each unit.
     group: Ints
     unit: Ints
-    #: What the finite-population correction uses: a unit's π in its group, 0 with replacement.
-    fraction: Floats
+    _fraction: Floats | Deferred
     #: For each group, the product of the fractions of the units it lies in; None at stage one.
     reach: Floats | None = None
+
+    @property
+    def fraction(self) -> Floats:
+        """What the finite-population correction uses: a unit's π in its group, 0 if replaced."""
+        return _made(self._fraction)
 
     def slice(self, start: int, stop: int) -> Stage:
         g0, g1 = self.samples[start], self.samples[stop]
@@ -69,11 +90,11 @@ class Stage:
 
     def per_row(self, values: np.ndarray) -> np.ndarray:
         """A value per unit, repeated for each of the unit's rows."""
-        return values if self.spans is None else np.repeat(values, np.diff(self.spans), axis=-1)
+        return values if self.spans is None else np.repeat(values, lengths_of(self.spans), axis=-1)
 
     def per_unit(self, values: np.ndarray) -> np.ndarray:
         """A value per group, repeated for each of the group's units."""
-        return np.repeat(values, np.diff(self.groups))
+        return np.repeat(values, lengths_of(self.groups))
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,11 +117,19 @@ class Samples:
     A row selected twice appears twice. Rows that did not respond are still here.
     """
 
-    rows: Ints
+    _rows: Ints | Deferred
     offsets: Ints
-    weight: Floats
+    _weight: Floats | Deferred
     stages: tuple[Stage, ...] = ()
     response: Response | None = None
+
+    @property
+    def rows(self) -> Ints:
+        return _made(self._rows)
+
+    @property
+    def weight(self) -> Floats:
+        return _made(self._weight)
 
     @property
     def count(self) -> int:
@@ -110,8 +139,8 @@ class Samples:
     def n(self) -> Ints:
         """The number of responding rows in each sample."""
         if self.response is None:
-            return np.diff(self.offsets)
-        return np.diff(offsets_of(self.response.responds)[self.offsets])
+            return lengths_of(self.offsets)
+        return lengths_of(offsets_of(self.response.responds)[self.offsets])
 
     def slice(self, start: int, stop: int) -> Samples:
         if (start, stop) == (0, self.count):

@@ -124,16 +124,28 @@ class VarianceRule:
         formula, fraction = self.formulas[depth], stage.fraction
         if depth in self.pairs:
             return self.pairs[depth](z, stage)
-        if formula == "poisson":
-            return formulas.poisson(z, fraction, stage.groups)
         if formula == "successive_differences":
             order = stage.in_frame_order()
             return formulas.successive_differences(z[order], fraction[order], stage.groups)
         if (balance := self.stages[depth].balance) is not None and formula == "balanced":
             return formulas.balanced(z, fraction, stage.groups, stage.unit, balance)
         if formula == "with_replacement" != self.stages[depth].formula:
-            fraction = np.floor(fraction)  # Certain units stay certain.
-        return formulas.deville(z, fraction, stage.groups)
+            formula, fraction = "deville", np.floor(fraction)  # Certain units stay certain.
+        return formulas.ONE_PASS[formula](z, fraction, stage.groups, np.arange(len(z)))[1]
+
+    @property
+    def is_one_pass(self) -> bool:
+        """Whether `look_up` can serve, for a plan with one stage."""
+        formula, plain = self.formulas[0], self.method != "collapsed" and not self.skip_singletons
+        return plain and formula == self.stages[0].formula and formula in formulas.ONE_PASS
+
+    def look_up(self, samples: Samples, z: Floats, fraction: Floats) -> tuple[Floats, Variance]:
+        """Each sample's sum of z and its variance, from a value per unit of the frame."""
+        stage = samples.stages[0]
+        sums, by_stratum = formulas.ONE_PASS[self.formulas[0]](
+            z, fraction, stage.groups, stage.unit
+        )
+        return segment_sums(sums, stage.samples), Variance(self._sum(stage, by_stratum), by_stratum)
 
     def _sum(self, stage: Stage, by_group: Floats) -> Floats:
         if self.skip_singletons:

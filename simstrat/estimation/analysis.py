@@ -6,11 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simstrat.arrays import Floats
 from simstrat.designs.plan import Plan
+from simstrat.designs.samples import Samples
 from simstrat.errors import warn
 from simstrat.estimation.known import KnownFrame
-from simstrat.estimation.procedure import Procedure, options_of
+from simstrat.estimation.procedure import Estimates, Procedure, Streams, options_of
 from simstrat.estimation.targets import Target
+
+_MOST_TABULATED = 20_000_000
 
 
 class Analysis(Procedure):
@@ -26,7 +30,9 @@ class Analysis(Procedure):
         super().__init__(estimator, options, plan.stages, KnownFrame(frame, frame), targets, level)
         self.plan, self.side = plan, options.side
         self._is_linear = options._linear and not targets[0].is_ratio and not plan.has_nonresponse
-        self.variance_method = self.label(plan.exact_pi and self._is_linear)
+        exact = all(stage.selector and stage.selector.exact_pi for stage in plan.stages)
+        self.variance_method = self.label(exact and self._is_linear)
+        self._tables = self._tabulate()
         self.notes = [
             f"The design uses the study variable {name!r} itself for its {use}. A real survey "
             "would have only a proxy, and would usually do worse."
@@ -36,6 +42,30 @@ class Analysis(Procedure):
         self.notes += self.caveats(plan.has_nonresponse)
         if (problem := self.singleton_problem()) is not None:
             warn(problem)
+
+    def _tabulate(self) -> tuple[Floats, Floats] | None:
+        """y/π for every target and unit, and the units' fractions, where those are all it takes."""
+        stage, N = self.plan.stages[0], len(self.plan.pi)
+        simple = self._is_linear and self.plan.node.is_flat and self.rule.is_one_pass
+        if not simple or self.resampled or len(self.targets) * N > _MOST_TABULATED:
+            return None
+        assert stage.selector is not None
+        z, pi = np.empty((len(self.targets), N)), np.where(self.plan.pi > 0, self.plan.pi, np.inf)
+        for t, target in enumerate(self.targets):
+            z[t, stage.unit_of_row] = target.population / pi
+        return z, stage.selector.pi * stage.selector.correction_share
+
+    def run(self, samples: Samples, rng_of: Streams) -> Estimates:
+        """The same as the general steps, but in one pass over the units where there are tables."""
+        if self._tables is None:
+            return super().run(samples, rng_of)
+        results = np.empty((5, len(self.targets), samples.count))
+        with np.errstate(all="ignore"):
+            for t, target in enumerate(self.targets):
+                total, variance = self.rule.look_up(samples, self._tables[0][t], self._tables[1])
+                figures = total / self.divisor, *self._with_df(samples, variance)
+                results[:, t] = self._interval(target, samples, *figures, None)
+        return Estimates(*results)
 
     def theory_variance(self, target: Target) -> float:
         """The exact design variance of the estimate, or nan where no formula gives it."""

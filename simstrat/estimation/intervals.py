@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from simstrat.arrays import Bools, Floats, offsets_of
+from simstrat.arrays import Bools, Floats, lengths_of, offsets_of
 from simstrat.designs.formulas import count_free
 from simstrat.designs.samples import Samples
 from simstrat.designs.segments import segment_sums
@@ -17,7 +17,7 @@ def design_df(samples: Samples) -> Floats:
     units = first.groups[first.samples]
     if (answered := _answered(samples)) is not None:
         units = offsets_of(answered)[units]
-    return (np.diff(units) - np.diff(first.samples)).astype(np.float64)
+    return (lengths_of(units) - lengths_of(first.samples)).astype(np.float64)
 
 
 def satterthwaite_df(samples: Samples, by_stratum: Floats) -> Floats:
@@ -34,17 +34,16 @@ def _answered(samples: Samples) -> Bools | None:
     if samples.response is None:
         return None
     responds, spans = samples.response.responds, samples.stages[0].spans
-    return responds if spans is None else np.diff(offsets_of(responds)[spans]) > 0
+    return responds if spans is None else lengths_of(offsets_of(responds)[spans]) > 0
 
 
 def t_quantiles(df: Floats, p: float) -> Floats:
     """Student's quantile for each df. Whole df are looked up, since the function is slow."""
-    if len(df) and np.isfinite(df).all() and (df == np.floor(df)).all():
-        low, high = int(df.min()), int(df.max())
-        if high - low < 5_000:
-            # Ends rounded outwards make most blocks of a run share one table.
-            low, high = low // 64 * 64, high // 64 * 64 + 64
-            return _t_table(low, high, p)[df.astype(np.int64) - low]
+    least, most = df.min(), df.max()
+    if most - least < 5_000 and (df == (whole := df.astype(np.int64))).all():
+        # Ends rounded outwards make most blocks of a run share one table.
+        low, high = int(least) // 64 * 64, int(most) // 64 * 64 + 64
+        return _t_table(low, high, p)[whole - low]
     quantiles = np.full(len(df), special.ndtri(p))
     finite = df != np.inf
     quantiles[finite] = special.stdtrit(df[finite], p)

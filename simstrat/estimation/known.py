@@ -12,7 +12,7 @@ from simstrat.populations.columns import (
     Columns,
     as_names,
     by_label,
-    find,
+    holds_labels,
     label_text,
     labels,
     numeric,
@@ -106,17 +106,6 @@ class KnownTotals:
         if given is None:
             return holds_labels(self.data, name)
         return isinstance(given, Mapping | pd.Series)
-
-
-def holds_labels(frame: pd.DataFrame, name: str) -> bool:
-    """Whether a column is categorical. One with numbers and some text is faulty numbers."""
-    column = frame[find(frame, name)]
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return True
-    if pd.api.types.is_numeric_dtype(column):
-        return False
-    text = pd.Series(column.dropna().unique()).astype(str).str.strip()
-    return bool(text.str.match(r"0\d").any() or text.str.match(r"[-+]?[.,]?\d").mean() <= 0.5)
 
 
 def _key(names: Columns) -> tuple[str, ...]:

@@ -9,8 +9,8 @@ import numpy as np
 from simstrat.arrays import Floats, Ints
 from simstrat.designs.samples import SampleError, Samples
 from simstrat.errors import InputError
-from simstrat.estimation.known import Known, holds_labels
-from simstrat.populations.columns import find, numeric
+from simstrat.estimation.known import Known
+from simstrat.populations.columns import find, holds_labels, numeric
 
 
 class Looped:

@@ -9,7 +9,7 @@ from simstrat.arrays import Floats
 from simstrat.designs.samples import SampleError, Samples
 from simstrat.designs.segments import segment_sums, take
 from simstrat.designs.stages import StagePlan
-from simstrat.designs.variance import VarianceRule
+from simstrat.designs.variance import Variance, VarianceRule
 from simstrat.errors import InputError, check_number
 from simstrat.estimation import intervals
 from simstrat.estimation.classes import Respondents
@@ -138,10 +138,10 @@ class Procedure:
             for t, target in enumerate(self.targets):
                 estimate, z = self._linearise(target, samples, fit, cuts[t])
                 if resampled is None:
-                    variance, df = self._variance(samples, z, respondents)
+                    z, noise = (z, None) if respondents is None else respondents.linearised(z)
+                    variance, df = self._with_df(samples, self.rule.estimate(samples, z, noise))
                 else:
                     variance, df = resampled[t], intervals.design_df(samples)
-                variance[~(np.isfinite(estimate) & np.isfinite(variance))] = np.nan
                 results[:, t] = self._interval(target, samples, estimate, variance, df, curves[t])
         return Estimates(*results)
 
@@ -172,11 +172,7 @@ class Procedure:
         ratio = total / base
         return ratio, residuals(np.repeat(1 / base, n), z, base_z, ratio, samples.offsets)
 
-    def _variance(
-        self, samples: Samples, z: Floats, respondents: Respondents | None
-    ) -> tuple[Floats, Floats]:
-        z, noise = (z, None) if respondents is None else respondents.linearised(z)
-        variance = self.rule.estimate(samples, z, noise)
+    def _with_df(self, samples: Samples, variance: Variance) -> tuple[Floats, Floats]:
         if self.options.df == "satterthwaite":
             df = intervals.satterthwaite_df(samples, variance.by_stratum)
         else:
@@ -217,6 +213,7 @@ class Procedure:
         curve: Distributions | None,
     ) -> Estimates:
         options = self.options
+        variance[~np.isfinite(estimate + variance)] = np.nan
         if options.interval == "normal" or not isinstance(options.df, str):
             df = np.full(len(df), np.inf if options.interval == "normal" else options.df, float)
         else:  # Poisson samples of one unit, and censuses, have a variance but no df.

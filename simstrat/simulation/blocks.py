@@ -13,12 +13,12 @@ import numpy as np
 
 from simstrat.designs.plan import Plan
 
-# A block's arrays, a few of this length, should stay in the processor's cache.
-_ELEMENTS = 100_000
+# Long enough to outweigh the Python steps per block, and short enough to stay in the cache.
+_ELEMENTS = 400_000
 _MOST = 4_096
 _MOST_LOOPED = 128
 # The first blocks are this many times smaller, so that a short run wastes few draws.
-_RAMP = (16, 4)
+_RAMP = (16, 4, 2)
 
 
 class Block(NamedTuple):

@@ -20,7 +20,7 @@ from simstrat.simulation.store import Store
 from simstrat.simulation.workers import Workers
 
 # A span is one task and one saved file: long enough to be worth both, short enough to lose.
-_BLOCKS_PER_SPAN = 16
+_BLOCKS_PER_SPAN = 8
 _ESTIMATES_PER_SPAN = 100_000
 _SLOW_SPAN = 100
 

@@ -93,7 +93,7 @@ class Job:
     def __init__(self, request: Request) -> None:
         self.request = request
         named = isinstance(request.frame, str | Path)
-        self.frame: pd.DataFrame = load(request.frame) if named else request.frame
+        self.frame: pd.DataFrame = load(request.frame)
         check_frame(self.frame)
         default = Path(request.frame).stem if named else "population"
         self.population = str(request.population or default)

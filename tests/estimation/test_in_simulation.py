@@ -128,6 +128,26 @@ def test_a_users_estimator_equals_the_built_in_one(frame, design):
     assert np.isnan(table["bare"][:, 1:]).all()
 
 
+@pytest.mark.parametrize(
+    "design",
+    [
+        ss.SRS(30, replace=True),
+        ss.PPS(30, "x", "poisson"),
+        ss.Stratified(4000, "age", within=ss.PPS(size="x")),
+        ss.Stratified(30, "age", within=ss.Systematic(order="x")),
+    ],
+    ids=str,
+)
+def test_the_one_pass_shortcut_equals_the_general_steps(frame, design, monkeypatch):
+    study = (frame, "y", {"only": design}, {"ht": ss.HorvitzThompson(df="satterthwaite")})
+    options = {"parameter": "total", "by": "sex", "replicates": 30}
+    with monkeypatch.context() as patch:
+        patch.delattr("simstrat.estimation.procedure.Procedure.run")
+        quick = ss.simulate(*study, **options).replicates
+    monkeypatch.setattr("simstrat.estimation.analysis._MOST_TABULATED", 0)
+    pd.testing.assert_frame_equal(quick, ss.simulate(*study, **options).replicates, rtol=1e-11)
+
+
 def test_approximations_and_oracles_are_labelled(frame):
     designs = {
         "srs": ss.SRS(20),

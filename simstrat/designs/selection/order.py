@@ -92,7 +92,7 @@ class Successive(_OrderSampling):
             left = [k for k in range(len(rate)) if k not in taken] if len(taken) < need else []
             return ((taken | {k}, rate[k] / rate[left].sum()) for k in left)
 
-        return follow(frozenset(), moves).items()
+        return follow(frozenset[int](), moves).items()
 
 
 @inline
@@ -172,7 +172,7 @@ def _smallest_keys(
 @inline
 def _move_smallest_first(keys: Floats, found: Ints, count: int, need: int) -> None:
     """Quickselect, with Lomuto's partition written without a branch."""
-    low, high = 0, count
+    low, high = np.int64(0), np.int64(count)
     while low < need < high:
         middle, last = (low + high) // 2, high - 1
         pivot, unit = keys[middle], found[middle]
