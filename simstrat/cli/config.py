@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from simstrat.cli import own_code
+from simstrat.cli import design_flags, own_code
 from simstrat.cli.overrides import AXES, Override, apply, expand, parse
 from simstrat.cli.presets import Config, defaults, descriptions, preset
 from simstrat.cli.study_file import read_study_file
@@ -58,20 +58,21 @@ class StudyConfig:
         return built
 
     def frame(self) -> "pd.DataFrame":
-        import pandas as pd
+        """Read as `simstrat draw` reads it, so that both commands see the same strata."""
+        from simstrat.cli.record import frame_of
 
         node = self._population
         source = Path(str(node.get("source")))
         if "_target_" not in node and not (source.suffix or source.exists()):
             names = [*BUNDLED, *descriptions("population")]
             check_choice("population or file", source.name, names)
-        frame = build({"_target_": "simstrat.load", **node}, "population")
-        if not isinstance(frame, pd.DataFrame):
-            raise InputError(
-                f"population: {node['_target_']} returned a {type(frame).__name__}, but must "
-                "return a DataFrame."
-            )
-        return frame
+        return frame_of(node, self.label_columns)[0]
+
+    @property
+    def label_columns(self) -> list[str]:
+        designs = self.values["designs"]
+        nodes = designs.values() if isinstance(designs, dict) else []
+        return [name for node in nodes for name in design_flags.label_columns(node)]
 
     @property
     def population_name(self) -> str:
@@ -282,8 +283,10 @@ def _moved(config: Config, move: Callable[[str], str], place: Callable[[str], st
     population = config.get("population")
     if isinstance(population, str):
         config["population"] = source(population)
-    elif isinstance(population, dict) and isinstance(population.get("source"), str):
-        population["source"] = source(population["source"])
+    elif isinstance(population, dict) and population.get("_target_") in (None, "simstrat.load"):
+        file = population.get("source")
+        if isinstance(file, str):
+            population["source"] = source(file)
     if config.get("output") is not None:
         config["output"] = move(str(config["output"]))
     return config

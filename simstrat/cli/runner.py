@@ -78,8 +78,9 @@ class Runner:
         designs, estimators = study.designs, study.estimators
         if study.values["y"] is None:
             raise InputError("The study needs y, the column to estimate. Add y=COLUMN.")
-        if self._frame is None or self._frame[0] != study.values["population"]:
-            self._frame = study.values["population"], study.frame()
+        origin = study.values["population"], study.label_columns
+        if self._frame is None or self._frame[0] != origin:
+            self._frame = origin, study.frame()
         built = {"designs": designs, "estimators": estimators, "population": study.population_name}
         return Job(Request(self._frame[1], **study.values | built | {"output": _RESULTS}))
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from simstrat.arrays import Floats, Ints
-from simstrat.errors import InputError
-from simstrat.populations.columns import Columns, as_names, find, labels, numeric
+from simstrat.errors import InputError, listed
+from simstrat.populations.columns import Columns, as_names, find, holds_labels, labels, numeric
 from simstrat.study import relevance
 
 MAX_CATEGORIES = 200
@@ -44,6 +44,9 @@ def auxiliaries(
         names = [name for name in frame.columns if name != y]
     else:
         names = list(dict.fromkeys(find(frame, name) for name in as_names(aux)))
+    if frame.columns.has_duplicates:
+        twice = frame.columns[frame.columns.duplicated()]
+        raise InputError(f"The frame has several columns named {listed(twice)}. Rename them.")
     values = numeric(frame, y)
     roles: list[tuple[Auxiliary, Floats | Ints]] = []
     skipped = {}
@@ -52,6 +55,8 @@ def auxiliaries(
             roles += _roles(frame, name, values, asked=aux is not None)
         except _UnfitError as reason:
             skipped[name] = str(reason)
+        except (InputError, TypeError):  # A cell may even hold a list.
+            skipped[name] = "blank, infinite or mixed values"
     related = relevance.related(values, [column for _, column in roles], rng)
     usable = [
         replace(role, strength=relevance.explained(values, column), related=beyond_chance)
@@ -69,14 +74,11 @@ def _roles(
     distinct = int(column.nunique())
     if distinct == 1:
         raise _UnfitError("the same in every row")
-    if column.dtype.kind not in "iuf":
+    if column.dtype.kind == "b" or holds_labels(frame, name):
         if distinct > min(MAX_CATEGORIES, len(frame) // 2):
             raise _UnfitError("an ID" if distinct == len(frame) else "too many categories")
         return [(Auxiliary(name, False, distinct), labels(frame, name)[0])]
-    try:
-        x = numeric(frame, name)
-    except InputError:
-        raise _UnfitError("infinite values") from None
+    x = numeric(frame, name)
     whole = bool((x == np.round(x)).all())
     if whole and distinct == len(x) and _is_id(str(name), x, asked):
         raise _UnfitError("an ID")

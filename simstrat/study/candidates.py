@@ -12,6 +12,7 @@ from simstrat.estimation.simple import HorvitzThompson, Ratio
 from simstrat.planning.boundaries import Boundaries
 from simstrat.study.auxiliaries import Auxiliary
 
+WEAKER = "Left out (less related to y than the columns tried)"
 _NUMBERS, _CATEGORIES = 3, 2
 # With fewer sampled units than this for each term, a regression's intervals are too short.
 _UNITS_PER_TERM = 10
@@ -60,19 +61,19 @@ def candidates(usable: list[Auxiliary], n: int) -> tuple[list[Candidate], dict[s
     categories = []
     for each in usable:
         if not each.is_number and 2 * each.distinct > n:
-            skipped[each.name] = f"too many categories for n = {n:,}"
+            skipped[each.name] = f"Left out (too many categories for n = {n:,})"
         elif not each.is_number:
             categories.append(each)
     tried = numbers[:_NUMBERS] + categories[:_CATEGORIES]
     for each in numbers + categories:
         if each.name not in [other.name for other in tried]:
-            skipped[each.name] = "less related to y than the columns tried"
+            skipped[each.name] = WEAKER
     numbers, categories = numbers[:_NUMBERS], categories[:_CATEGORIES]
     for each in numbers:
         if each.negatives:
-            skipped[each.name] = "negative values; only for PPS and the ratio estimator"
+            skipped[each.name] = "Not used for PPS or a ratio (negative values)"
         elif each.zeros:
-            skipped[each.name] = "zeros; only for PPS"
+            skipped[each.name] = "Not used for PPS (zeros)"
     estimators = list(_estimators(numbers, categories, n))
     pairs = [Candidate(d, e) for d in _designs(numbers, categories, n) for e in estimators]
     return [pair for pair in pairs if not _redundant(pair)], skipped

@@ -23,6 +23,7 @@ class Outcome:
     scores: list[Score]
     raced: int
     skipped: dict[str, str]
+    refused: dict[str, str]
 
 
 def most_precise(race: Race, usable: list[Auxiliary], n: int, replicates: int) -> Outcome:
@@ -30,6 +31,7 @@ def most_precise(race: Race, usable: list[Auxiliary], n: int, replicates: int) -
     entrants, skipped = candidates(usable, n)
     scores = race.run(entrants, n, replicates, race.fresh_seed())
     eligible = _by_rmse([each for each in scores if each.candidate.related])
+    refused = race.refused
     finals: dict[Candidate, Score] = {}
 
     def confirm(chosen: list[Candidate]) -> None:
@@ -52,13 +54,14 @@ def most_precise(race: Race, usable: list[Auxiliary], n: int, replicates: int) -
     if finals[BASELINE] in pool and not race.beats_srs(winner, len(scores)):
         winner = finals[BASELINE]
     latest = [finals.get(each.candidate, each) for each in scores]
-    return Outcome(winner, latest, len(scores), skipped)
+    return Outcome(winner, latest, len(scores), skipped, refused)
 
 
 def smallest_sample(race: Race, usable: list[Auxiliary], goal: float, replicates: int) -> Outcome:
     """The finalist that reaches an RMSE of `goal`, and covers, with the fewest units."""
     scores, skipped = _pilot(race, usable, goal, replicates)
     eligible = _by_rmse([each for each in scores if each.candidate.related])
+    refused = race.refused
     covering = [each for each in eligible if race.covers(each, margin=0)]
     # One that does not cover at the pilot's size may still cover, and win, at its own.
     chosen = [BASELINE, *_finalists(covering), *(each.candidate for each in eligible[:2])]
@@ -73,7 +76,7 @@ def smallest_sample(race: Race, usable: list[Auxiliary], goal: float, replicates
         tied = [each for each in found.values() if each.n <= (1 + _SAME_SIZE) * fewest]
         leader = min(tied, key=lambda each: (each.candidate.complexity, each.n))
         if leader.replicates > replicates:
-            return Outcome(leader, list(found.values()), len(scores), skipped)
+            return Outcome(leader, list(found.values()), len(scores), skipped, refused)
         del found[leader.candidate]
         if confirmed := _confirmed(race, leader, goal):
             found[leader.candidate] = confirmed

@@ -11,4 +11,4 @@ def relative(path: str | Path, folder: Path) -> str:
         seen = Path(os.path.relpath(absolute, folder.resolve())).as_posix()
     except ValueError:  # On another drive.
         return absolute.as_posix()
-    return seen if seen.startswith("..") else f"./{seen}"
+    return seen if seen == "." or seen.startswith("..") else f"./{seen}"

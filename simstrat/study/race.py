@@ -4,7 +4,6 @@ import math
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
@@ -12,15 +11,10 @@ import pandas as pd
 from simstrat.arrays import Floats
 from simstrat.errors import InputError, InputWarning
 from simstrat.estimation.targets import Target
+from simstrat.report.compare import MISS_FACTOR, TIE, critical
 from simstrat.study.candidates import Candidate, Part
 from simstrat.study.simulate import simulate
 
-#: Intervals cover if they miss at most this many times as often as they claim (Bradley's rule).
-MISS_FACTOR = 1.5
-#: A difference in RMSE below this share is not worth a more intricate design.
-TIE = 0.02
-#: The chance of calling any of a set of equal candidates different.
-_RISK = 0.01
 # Rows expected in no more samples than this, all together, may not be seen in a simulation.
 _RARELY = 5
 
@@ -50,7 +44,7 @@ class Race:
     level: float
     seed: int
     n_jobs: int
-    #: Why a design could not be used, by its name.
+    #: What could not be used in the latest run, and why.
     refused: dict[str, str] = field(default_factory=dict)
     _stages: int = 0
 
@@ -63,7 +57,7 @@ class Race:
         by_design: dict[Part, list[Candidate]] = {}
         for each in entrants:
             by_design.setdefault(each.design, []).append(each)
-        scores = []
+        scores, self.refused = [], {}
         for design, group in by_design.items():
             try:
                 scores += self._scores(group, n, replicates, seed)
@@ -71,7 +65,7 @@ class Race:
                 if not design.needs:
                     raise
                 self.refused[design.name] = str(error)
-        return [score for score in scores if math.isfinite(score.rmse + score.rmse_mcse)]
+        return scores
 
     def _scores(self, group: list[Candidate], n: int, replicates: int, seed: int) -> list[Score]:
         with warnings.catch_warnings():
@@ -97,6 +91,9 @@ class Race:
             rmse, mcse = math.sqrt(row["rmse"] ** 2 + unseen), float(row["rmse_mcse"])
             if math.isfinite(row["theory_variance"]):
                 rmse, mcse = math.sqrt(max(row["theory_variance"], 0)), 0.0
+            if not math.isfinite(rmse + mcse):
+                self.refused[f"{each.design.name} with {each.estimator.name}"] = "It has no RMSE."
+                continue
             covered = row["coverage"] * row["intervals"] if row["intervals"] else 0
             scores.append(Score(each, n, replicates, rmse, mcse, float(covered / replicates)))
         return scores
@@ -114,24 +111,19 @@ class Race:
         return math.sqrt(self.target.srs_variance(n)) if n < len(self.frame) else 0.0
 
     def beats_srs(self, score: Score, comparisons: int) -> bool:
-        worst = score.rmse + _z(comparisons) * score.rmse_mcse
+        worst = score.rmse + critical(comparisons) * score.rmse_mcse
         return score.candidate.related and worst < (1 - TIE) * self.srs_rmse(score.n)
 
 
 def simplest_of_the_best(scores: Sequence[Score]) -> Score:
     """The simplest candidate whose RMSE cannot be told from the lowest."""
-    best, z = min(scores, key=lambda each: each.rmse), _z(len(scores))
+    best, z = min(scores, key=lambda each: each.rmse), critical(len(scores))
     tied = [
         each
         for each in scores
         if (1 - TIE) * each.rmse - best.rmse <= z * math.hypot(each.rmse_mcse, best.rmse_mcse)
     ]
     return min(tied, key=lambda each: (each.candidate.complexity, each.rmse))
-
-
-def _z(comparisons: int) -> float:
-    """Bonferroni's one-sided critical value."""
-    return NormalDist().inv_cdf(1 - _RISK / max(comparisons, 1))
 
 
 def _unseen(target: Target, pi: Floats, replicates: int) -> float:

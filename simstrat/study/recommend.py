@@ -1,7 +1,5 @@
 """Which design, and how large a sample?"""
 
-import math
-
 import numpy as np
 import pandas as pd
 
@@ -59,15 +57,15 @@ def recommend(
     replicates = check_whole("replicates", replicates, 1, MAX_REPLICATES // FINAL)
     replicates = max(replicates, round(_LEAST_MISSES / (1 - level)))
     race = Race(frame, target, level, check_whole("seed", seed, 0), n_jobs)
-    size = None if n is None else _checked_n(n, len(frame))
-    goal = math.nan if cv is None else _goal(cv, target)
+    size = 0 if n is None else _checked_n(n, len(frame))
+    goal = None if cv is None else _goal(cv, target)
     rng = np.random.default_rng(race.fresh_seed())
     usable, unfit = auxiliaries(frame, find(frame, as_names(y)[0]), aux, rng)
-    if size is None:
+    if goal is not None:
         outcome = smallest_sample(race, usable, goal, replicates)
     else:
         outcome = most_precise(race, usable, size, replicates)
-    result = recommendation(race, outcome, usable, unfit, None if cv is None else goal)
+    result = recommendation(race, outcome, usable, unfit, goal, aux is not None)
     if not result.covers:
         warn("No candidate's intervals cover, so the one recommended is only the most precise.")
     return result

@@ -15,7 +15,7 @@ from simstrat.populations.write import atomic
 from simstrat.report.console import table_text, wrap
 from simstrat.simulation.describe import describe
 from simstrat.study.auxiliaries import Auxiliary
-from simstrat.study.candidates import BASELINE
+from simstrat.study.candidates import BASELINE, WEAKER
 from simstrat.study.finals import Outcome, size_for
 from simstrat.study.paths import relative
 from simstrat.study.race import Race, Score
@@ -99,6 +99,7 @@ def recommendation(
     usable: list[Auxiliary],
     unfit: dict[str, str],
     goal: float | None,
+    aux_named: bool,
 ) -> Recommendation:
     winner, target = outcome.winner, race.target
     design, estimator = winner.candidate.sized(winner.n), winner.candidate.estimator.component
@@ -106,14 +107,16 @@ def recommendation(
     if race.beats_srs(winner, outcome.raced):
         gain = 1 - winner.rmse / race.srs_rmse(winner.n)
     covers = race.covers(winner)
+    table = _table(race, outcome)
     notes = [
         _headline(race, winner, gain),
-        _assumed(race, winner),
+        _assumed(race, winner, aux_named),
         *_about_the_size(race, outcome, goal),
+        *_about_ties(table, "rmse" if goal is None else "n"),
         f"Of {outcome.raced} candidates, the finalists were tested on {winner.replicates:,} fresh "
         f"samples. To cover, {100 * race.level:g}% intervals must hold the truth in at least "
         f"{100 * race.least_coverage:.4g}% of samples, with two standard errors to spare.",
-        *_left_out(race, outcome, usable, unfit),
+        *_left_out(outcome, usable, unfit),
     ]
     study = {
         "y": target.y,
@@ -123,7 +126,6 @@ def recommendation(
         "designs": {"recommended": describe(design)},
         "estimators": {winner.candidate.estimator.name.partition("(")[0]: describe(estimator)},
     }
-    table = _table(race, outcome)
     return Recommendation(
         design, estimator, winner.n, _cv(race, winner), gain, covers, table, notes, study
     )
@@ -135,7 +137,7 @@ def _cv(race: Race, score: Score) -> float:
 
 
 def _percent(share: float) -> str:
-    return f"{100 * share:#.3g}%" if share >= 1e-6 else "0%"
+    return f"{100 * share:#.3g}%" if share >= 1e-14 else "0%"
 
 
 def _table(race: Race, outcome: Outcome) -> pd.DataFrame:
@@ -145,9 +147,11 @@ def _table(race: Race, outcome: Outcome) -> pd.DataFrame:
     def verdict(score: Score) -> str:
         if score is outcome.winner:
             return "best"
-        return "chance" if not score.candidate.related else "" if covers(score) else "misses"
+        if not score.candidate.related:
+            return "chance"
+        return "" if covers(score) else "under-covers"
 
-    order = ["best", "", "misses", "chance"]
+    order = ["best", "", "under-covers", "chance"]
     ranked = sorted(
         outcome.scores, key=lambda each: (order.index(verdict(each)), each.n, each.rmse)
     )
@@ -190,11 +194,13 @@ def _headline(race: Race, winner: Score, gain: float) -> str:
     )
 
 
-def _assumed(race: Race, winner: Score) -> str:
+def _assumed(race: Race, winner: Score, aux_named: bool) -> str:
     y, columns = race.target.y, winner.candidate.columns
     text = f"Assumed known for every unit before the survey: {listed(columns) or 'nothing'}."
     if y in map(str, columns):
         return f"{text} That includes y itself, as asked; a real survey would do worse."
+    if columns and not aux_named:
+        text += " If that is not so, name the columns that will be known in aux."
     return f"{text} {y!r} was used only to judge the candidates."
 
 
@@ -215,18 +221,21 @@ def _about_the_size(race: Race, outcome: Outcome, goal: float | None) -> list[st
     return notes
 
 
-def _left_out(
-    race: Race, outcome: Outcome, usable: list[Auxiliary], unfit: dict[str, str]
-) -> list[str]:
+def _about_ties(table: pd.DataFrame, measure: str) -> list[str]:
+    if (table[measure][table.verdict == ""] < table[measure][0]).any():
+        return ["Some look better, but by too little to matter. A tie goes to the simpler."]
+    return []
+
+
+def _left_out(outcome: Outcome, usable: list[Auxiliary], unfit: dict[str, str]) -> list[str]:
     related = {each.name for each in usable if each.related}
     chance = list(dict.fromkeys(each.name for each in usable if each.name not in related))
     by_reason: dict[str, list[str]] = {}
-    for name, reason in (unfit | outcome.skipped).items():
-        if name not in chance or not reason.startswith("less"):
+    reasons = {name: f"Left out ({reason})" for name, reason in unfit.items()} | outcome.skipped
+    for name, reason in reasons.items():
+        if name not in chance or reason != WEAKER:
             by_reason.setdefault(reason, []).append(name)
-    notes = [f"Left out ({reason}): {listed(names, 40)}." for reason, names in by_reason.items()]
+    notes = [f"{reason}: {listed(names, 40)}." for reason, names in by_reason.items()]
     if chance:
         notes.append(f"Related to y no more than by chance: {listed(chance, 40)}.")
-    raced = {each.candidate.design.name for each in outcome.scores}
-    refused = {name: why for name, why in race.refused.items() if name not in raced}
-    return notes + [f"{name} could not be used. {why}" for name, why in refused.items()]
+    return notes + [f"{name} could not be used. {why}" for name, why in outcome.refused.items()]

@@ -50,7 +50,7 @@ def test_every_column_gets_a_role_or_a_reason(frame):
         "name": "an ID",
         "street": "too many categories",
         "gaps": "missing values",
-        "endless": "infinite values",
+        "endless": "blank, infinite or mixed values",
         "year": "the same in every row",
         "thousands": "a copy of y",
     }

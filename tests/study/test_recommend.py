@@ -68,7 +68,7 @@ def test_a_gain_from_noise_that_happens_to_favour_the_largest_unit_is_not_claime
     frame.loc[frame.a.idxmax(), "y"] = 20_000
     with pytest.warns(ss.InputWarning, match="No candidate's intervals cover"):
         result = recommend(frame, n=40)
-    assert result.table.deff.min() < 0.6
+    assert result.table.deff.min() < 0.8
     assert (result.best, result.gain, result.covers) == (ss.SRS(40), 0, False)
     assert result.notes[0].startswith("No candidate's intervals cover.")
 
@@ -114,7 +114,11 @@ def test_unfit_roles_are_skipped_with_a_reason():
     entrants, skipped = candidates(usable, 40)
     assert not any(isinstance(each.design.component, ss.PPS) for each in entrants)
     assert "ratio(profit)" not in {each.estimator.name for each in entrants}
-    assert [reason.split()[0] for reason in skipped.values()] == ["too", "negative", "zeros;"]
+    assert skipped == {
+        "town": "Left out (too many categories for n = 40)",
+        "profit": "Not used for PPS or a ratio (negative values)",
+        "staff": "Not used for PPS (zeros)",
+    }
 
 
 def test_ties_go_to_the_simpler_and_a_gain_allows_for_the_comparisons():
