@@ -94,10 +94,11 @@ def pairs_of(words: list[str], flag: str) -> dict[str, float]:
 
 
 def check_outputs(
-    outputs: Iterable[Path | None], inputs: Iterable[str | Path | None], overwrite: bool
+    outputs: Iterable[Path | None], inputs: Iterable[object], overwrite: bool
 ) -> None:
     """Refuse to write over an input, or over any other file unasked."""
-    existing = [path for name in inputs if name and (path := Path(name).expanduser()).exists()]
+    named = [Path(name).expanduser() for name in inputs if isinstance(name, str | Path)]
+    existing = [path for path in named if path.exists()]
     for path in (path for path in outputs if path and path.exists()):
         if any(map(path.samefile, existing)):
             raise InputError(f"{path} is an input, and is never overwritten. Choose another name.")

@@ -243,7 +243,11 @@ def label_text(label: object) -> str:
     """A label as it is shown; the parts of a combined label are joined by ' / '."""
     if isinstance(label, tuple):
         return " / ".join(map(label_text, label))
-    if isinstance(label, float | np.floating) and abs(label) < 2**53 and label == int(label):
+    if (
+        isinstance(label, float | np.floating)
+        and float(label).is_integer()
+        and -(2**53) < float(label) < 2**53
+    ):
         return str(int(label))
     return str(label)
 

@@ -69,7 +69,7 @@ def load(
     missing, texts = [label_text(each) for each in _listed(missing_values)], _listed(labels)
     reading = Reading(_name(source), sheet, encoding, separator, decimal, header, missing, texts)
     frame = _frame(source, reading)
-    earlier = list(frame.attrs.get("notes", []))
+    earlier = _listed(frame.attrs.get("notes"))
     frame = _relabelled(frame, reading)
     frame = filtered(frame, [str(each) for each in _listed(where)], reading)
     frame = without_bad(frame, _listed(drop_bad), reading)

@@ -15,7 +15,20 @@ Text = Any
 #: In place of a decimal mark: every value, such as 1,234, reads either way.
 UNDECIDED = "?"
 #: These stand for a missing number. Among labels they are labels.
-MISSING_WORDS = ("", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "none", ".", "..")
+MISSING_WORDS = (
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "#null!",
+    "<na>",
+    "nan",
+    "null",
+    "none",
+    ".",
+    "..",
+)
 
 _GAP = "[ \u00a0\u202f\u2009'’]"
 _CURRENCY = r"[$€£¥₹₩₽₺]|R\$|US\$|CHF|EUR|USD|GBP|kr\.?|zł|Kč"

@@ -172,6 +172,14 @@ def test_a_study_file_gives_the_design_and_only_it_may_bring_code(frame, refusal
     assert "is an input" in refusal("draw study.yaml --design srs --output frame.csv --overwrite")
 
 
+def test_a_generated_frame_can_be_filtered_drawn_and_verified():
+    source = "source: {_target_: simstrat.synthetic, N: 50}"
+    Path("study.yaml").write_text(STUDY.replace("source: frame.csv", source).split("  own")[0])
+    run("draw study.yaml")
+    assert ss.load("sample.csv").population_size[0] == (ss.synthetic(50).x > 1).sum()
+    run("draw --verify sample.csv.json")
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [

@@ -219,6 +219,13 @@ def test_labels_that_become_one_are_reported_on_use(saved, one, other):
     assert ss.load(path, labels="H").h.tolist() == [one, other]
 
 
+@pytest.mark.parametrize("separator", ",; ")
+def test_r_marks_a_missing_label_by_leaving_out_the_quotes(saved, separator):
+    frame = ss.load(saved('"h","x"\n"NA",1\nNA,2\n"a",NA\n'.replace(",", separator)))
+    assert frame.isna().to_numpy().tolist() == [[False, False], [True, False], [False, True]]
+    assert ss.load(saved('"h","x"\nNA,1\n"a b",2\nEU,3\n')).h[0] == "NA"
+
+
 def test_repeated_names_are_all_renamed(saved):
     with pytest.warns(ss.InputWarning, match="share a name"):
         frame = ss.load(saved("x,x\n1,2\n"))

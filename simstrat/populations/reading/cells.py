@@ -34,12 +34,17 @@ def frame_from_text(
     names = column_names([unescaped(name) for name in header], used, reading)
     if len(rows) < len(columns[0]):
         columns, trimmed = ([each.take(rows) for each in both] for both in (columns, trimmed))
-    texts = {name: _bare(trimmed[j], reading) for name, j in zip(names, used, strict=True)}
     kept = kept_as_text(names, reading)
+    places = dict(zip(names, used, strict=True))
+    counts = {name for name, j in places.items() if name not in kept and _are_counts(trimmed[j])}
+    texts = {name: _bare(trimmed[j], reading) for name, j in places.items() if name not in counts}
     marks = decimal_marks(texts, separator, reading)
     data: dict[str, Any] = {}
     hints: dict[str, dict[str, Any]] = {}
-    for name, j in zip(names, used, strict=True):
+    for name, j in places.items():
+        if name in counts:
+            data[name] = np.array(pc.cast(trimmed[j], pa.int64()))
+            continue
         text, mark = texts[name], marks.get(name)
         values = None if name in kept or mark == UNDECIDED else _numbers(text, mark or ".")
         if values is None:
@@ -60,6 +65,16 @@ def kept_as_text(names: list[str], reading: Reading) -> set[Any]:
     empty = pd.DataFrame(columns=names)
     drawn = [name for name in names if re.fullmatch(r"stratum_\d+", name) and "formula_1" in names]
     return {find(empty, name) for name in reading.labels} | set(drawn)
+
+
+def _are_counts(text: Text) -> bool:
+    """Whether all cells are plain digits and no code. Such a column needs no slow patterns."""
+    if not pc.all(pc.ascii_is_decimal(text)).as_py():
+        return False
+    lengths = np.asarray(pc.binary_length(text))
+    return bool(
+        lengths.max() < 16 and not (np.asarray(pc.starts_with(text, "0")) & (lengths > 1)).any()
+    )
 
 
 def _bare(text: Text, reading: Reading) -> Text:

@@ -34,10 +34,13 @@ def read_delimited(text: str, reading: Reading) -> pd.DataFrame:
     header = list(head[top][1]) if top >= 0 else [""] * max(len(row) for _, row in head)
     skipped = head[top][0] if top >= 0 else 0
     body = "".join(text.split("\n", skipped)[skipped:])
+    header_line = start.split("\n")[skipped - 1] if skipped else ""
+    if header_line.startswith('"'):
+        body = _without_bare_na(body, separator)
     columns = _regular(body, separator, len(header))
     if columns is None:
         rows = _all_rows(body, separator, skipped, reading)
-        if _has_row_names(rows, header, start.split("\n")[skipped - 1], separator):
+        if _has_row_names(rows, header, header_line, separator):
             header.insert(0, "")
         columns = _ragged(rows, len(header), separator, reading)
     return frame_from_text(header, columns, separator, reading)
@@ -85,6 +88,17 @@ def _score(start: str, separator: str) -> float:
 def _has_separators(start: str) -> bool:
     lines = [re.sub(r'"[^"]*"|\d,\d', "", line) for line in start.split("\n") if line.strip()]
     return sum(bool(re.search("[\t;|,]", line)) for line in lines) > len(lines) / 2
+
+
+def _without_bare_na(body: str, separator: str) -> str:
+    """R quotes every label, "NA" too, so that an NA without quotes is a missing one."""
+    edge = f"[^{re.escape(separator)}\n]"
+    cell = re.compile(f'("[^"]*")|(?<!{edge})NA(?!{edge})')
+    lines = body[: 2**20].split("\n")[:HEAD]
+    bare = re.sub(r'"[^"]*"?|NA|NaN|Inf|TRUE|FALSE|e[-+]', "", "\n".join(lines[:-1] or lines))
+    if "NA" not in body or '"' not in body or any(map(str.isalpha, bare)):
+        return body
+    return cell.sub(lambda match: match[1] or '""', body)
 
 
 def _regular(body: str, separator: str, width: int) -> list[Text] | None:

@@ -32,7 +32,7 @@ def read_workbook(data: bytes, reading: Reading) -> pd.DataFrame:
     rows = data_rows([present[j] for j in used], first, reading)
     names = column_names(header, used, reading)
     kept = kept_as_text(names, reading)
-    data, texts = {}, {}
+    typed, texts = {}, {}
     hints: dict[str, dict[str, Any]] = {}
     for name, j in zip(names, used, strict=True):
         cells = [columns[j][i] if present[j][i] else None for i in rows]
@@ -40,10 +40,10 @@ def read_workbook(data: bytes, reading: Reading) -> pd.DataFrame:
         texts[name], hints[name] = tidy_labels(raw, name in kept)
         words = iter(texts[name].to_pylist())
         cells = [next(words) if isinstance(cell, str) else cell for cell in cells]
-        data[name] = _typed(cells, name in kept)
+        typed[name] = _typed(cells, name in kept)
     for name, mark in decimal_marks(texts, "", reading).items():
         hints[name]["decimal"] = mark
-    frame = pd.DataFrame(data)
+    frame = pd.DataFrame(typed)
     frame.attrs["columns"] = {name: hint for name, hint in hints.items() if hint}
     return frame
 

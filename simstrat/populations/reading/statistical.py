@@ -61,7 +61,13 @@ def read_r(data: bytes, reading: Reading) -> pd.DataFrame:
         warnings.simplefilter("ignore")  # About classes such as tibbles, which are frames anyway.
         is_workspace = data.startswith(b"RD")
         parsed = rdata.parser.parse_data(data, extension=".rda" if is_workspace else ".rds")
-        content = rdata.conversion.convert(parsed, default_encoding=reading.encoding or "utf-8")
+        classes = rdata.conversion.DEFAULT_CLASS_MAP | {
+            "Date": lambda days, _: pd.to_datetime(np.asarray(days), unit="D"),
+            "POSIXct": lambda seconds, _: pd.to_datetime(np.asarray(seconds), unit="s", utc=True),
+        }
+        content = rdata.conversion.convert(
+            parsed, classes, default_encoding=reading.encoding or "utf-8"
+        )
     objects = content if isinstance(content, dict) else {Path(reading.name).stem: content}
     tables = {str(name): _r_table(str(name), each) for name, each in objects.items()}
     names = [name for name, table in tables.items() if table is not None]
@@ -100,4 +106,6 @@ def _tidy(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     if frame.empty:
         raise reading.error("There are no rows in it.")
     names = [str(name) for name in frame.columns]
+    for j in np.flatnonzero(frame.dtypes == np.float64):  # R's NA makes arithmetic warn.
+        frame.isetitem(j, frame.iloc[:, j].where(frame.iloc[:, j].notna()))
     return frame.set_axis(column_names(names, range(len(names)), reading), axis=1)
