@@ -6,6 +6,7 @@ twice as long as importing pandas, numba and seaborn.
 
 import argparse
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -18,7 +19,9 @@ SIMSTRAT = ["-m", "simstrat"]
 
 def timed(arguments, folder):
     """The wall and CPU seconds of one Python process. Windows reports no CPU time."""
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "kernels")}
+    caches = {"NUMBA_CACHE_DIR": folder / "kernels", "PYTHONPYCACHEPREFIX": folder / "bytecode"}
+    environment = os.environ | {name: str(path) for name, path in caches.items()}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     before, start = os.times(), time.perf_counter()
     subprocess.run(
         [sys.executable, *arguments], cwd=folder, env=environment, check=True, capture_output=True
@@ -34,7 +37,10 @@ def main():
     repeats = parser.parse_args().repeats
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        timed(IMPORTS, folder)  # Fills the disk cache and matplotlib's list of fonts.
+        # Bytecode is written here, as pip does when it installs, and so is the list of fonts.
+        timed(IMPORTS, folder)
+        timed([*SIMSTRAT, "run", "output=warm"], folder)
+        shutil.rmtree(folder / "kernels")
         times = {"first run": [timed([*SIMSTRAT, "run", "output=first"], folder)]}
         for repeat in range(repeats):
             commands = {

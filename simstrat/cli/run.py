@@ -4,6 +4,8 @@ import argparse
 import os
 from collections.abc import Sequence
 
+from simstrat.cli.startup import rare_collections
+
 _EXAMPLES = """examples:
   simstrat run                                  the experiment belgian_pps
   simstrat run experiment=mu284_pps seed=2      `simstrat list` shows the others
@@ -34,20 +36,21 @@ def main(argv: Sequence[str]) -> None:
     if flags:
         key = flags[0].lstrip("-").partition("=")[0].replace("-", "_")
         parser.error(f"{flags[0]} is not a flag of this command. Write {key}=VALUE.")
-    from simstrat.cli.config import load_studies
-
     files = [word for word in args.words if _is_file(word)]
     if len(files) > 1:
         parser.error(f"{files[1]!r} would be a second study file. An override is key=value.")
     overrides = [word for word in args.words if word not in files]
-    studies = load_studies(files[0] if files else None, overrides, sweep=args.multirun)
-    from simstrat.cli.runner import Runner
+    with rare_collections():
+        from simstrat.cli.config import load_studies
 
-    runner = Runner(studies)
-    if args.dry_run:
-        runner.describe()
-    else:
-        runner.run()
+        studies = load_studies(files[0] if files else None, overrides, sweep=args.multirun)
+        from simstrat.cli.runner import Runner
+
+        runner = Runner(studies)
+        if args.dry_run:
+            runner.describe()
+        else:
+            runner.run()
 
 
 def _is_file(word: str) -> bool:

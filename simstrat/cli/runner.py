@@ -14,6 +14,7 @@ import pandas as pd
 import yaml
 
 from simstrat.cli.config import StudyConfig
+from simstrat.cli.startup import import_lean_seaborn
 from simstrat.errors import InputError, InputWarning, check_flag
 from simstrat.report.console import print_as_is, printable
 from simstrat.report.terminal import show
@@ -81,8 +82,9 @@ class Runner:
         origin = study.values["population"], study.label_columns
         if self._frame is None or self._frame[0] != origin:
             self._frame = origin, study.frame()
-        built = {"designs": designs, "estimators": estimators, "population": study.population_name}
-        return Job(Request(self._frame[1], **study.values | built | {"output": _RESULTS}))
+        arguments = study.values | {"population": study.population_name, "output": _RESULTS}
+        arguments |= {"designs": designs, "estimators": estimators}
+        return Job(Request(self._frame[1], **arguments))
 
     def _job(self, study: StudyConfig, folder: Path) -> Job:
         job = self._new_job(study) if self.is_sweep else self._only
@@ -99,7 +101,7 @@ class Runner:
         return merge(parts, [each.labels for each in self.studies]) if self.is_sweep else parts[0]
 
     def _single(self, folder: Path) -> Results:
-        return execute(self._job(self.studies[0], folder), add_report)
+        return execute(self._job(self.studies[0], folder), _add_report)
 
     def _sweep(self, path: Path) -> Results:
         runs = {path / "runs" / _run_name(study): study for study in self.studies}
@@ -115,7 +117,7 @@ class Runner:
             merged.manifest["config"] = self._config(path)
             folder.save(merged)
             results = folder.open()
-            add_report(results, folder)
+            _add_report(results, folder)
             return results
 
     def _claim(self, folder: Folder, wanted: set[Path]) -> None:
@@ -136,6 +138,11 @@ class Runner:
             folder.clear()
             for run in saved - wanted:
                 shutil.rmtree(run)
+
+
+def _add_report(results: Results, folder: Folder) -> None:
+    import_lean_seaborn()
+    add_report(results, folder)
 
 
 def _label_text(study: StudyConfig) -> str:

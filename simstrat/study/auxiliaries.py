@@ -1,6 +1,7 @@
 """Sort a frame's columns into numbers and categories, and say why the others are left out."""
 
 import re
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,7 +38,7 @@ class _UnfitError(Exception):
 
 
 def auxiliaries(
-    frame: pd.DataFrame, y: str, aux: Columns | None, rng: np.random.Generator
+    frame: pd.DataFrame, y: Hashable, aux: Columns | None, rng: np.random.Generator
 ) -> tuple[list[Auxiliary], dict[str, str]]:
     """The usable columns, the most promising first, and the reason against each other one."""
     if aux is None:

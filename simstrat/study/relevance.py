@@ -21,7 +21,7 @@ _ROWS = 4000
 _BINS = 6
 
 
-def explained(y: Floats, column: Floats | Ints) -> float:
+def explained(y: Floats, column: np.ndarray) -> float:
     """The share of the variance of y that a column explains, adjusted for its number of terms.
 
     Floats are numbers, which enter by a line or by quantile classes; integers are class codes.
@@ -42,7 +42,7 @@ def _adjusted(centred: Floats, basis: sparse.csr_array) -> float:
     return 1 - (1 - share) * (len(centred) - 1) / max(len(centred) - 1 - terms, 1)
 
 
-def related(y: Floats, columns: Sequence[Floats | Ints], rng: np.random.Generator) -> list[bool]:
+def related(y: Floats, columns: Sequence[np.ndarray], rng: np.random.Generator) -> list[bool]:
     """For each column, whether it tells more about the level or the spread of y than chance."""
     rows = _some_rows(y, rng)
     y = y[rows]
