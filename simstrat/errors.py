@@ -1,5 +1,6 @@
 """How bad input is reported: the value, the rule and the remedy, in one message."""
 
+import inspect
 import math
 import warnings
 from collections.abc import Iterable
@@ -17,7 +18,11 @@ class InputWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)
+    """Warn, pointing at the line of the user's code that called into the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("simstrat.", "contextlib")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)
 
 
 def listed(values: Iterable[object], most: int = 5) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simstrat.arrays import Floats, Ints, offsets_of
+from simstrat.arrays import Floats, Ints, offsets_of, segment_of, sum_by
 from simstrat.designs.design import Design, Scope
 from simstrat.designs.nodes import Node, Rows
 from simstrat.designs.samples import SampleError
@@ -47,7 +47,8 @@ class Own(Design):
         if not hasattr(plans[0], "formula"):
             scope.remarks.note(
                 f"The design's plan names no variance formula, so {selector.formula!r} was chosen "
-                f"from {_TRIALS} trial samples. Set `formula` on the plan to choose another."
+                f"from {_TRIALS} trial samples. It takes rows to be selected singly, not in "
+                "clusters. Set `formula` on the plan to choose another."
             )
         return Rows(selector, groups, scope.order)
 
@@ -90,16 +91,30 @@ class Looped(Selector):
             sizes.append((group, len(trials[-1])))
         self.replace = bool(self.pi.max() > 1 + 1e-9) or any(len(set(t)) < len(t) for t in trials)
         self.fixed_size = len(set(sizes)) == len(dict(sizes))
-        if self.fixed_size and len(self.plans) == 1 and sizes:
-            if abs(sizes[0][1] - self.n[0]) > 0.05:
-                warn(
-                    f"The design draws {sizes[0][1]:,} rows, but its pi sums to {self.n[0]:,.6g}, "
-                    "so estimates will be biased. pi is each row's expected number of selections."
-                )
-        elif self.fixed_size:  # With many groups, each may have been tried only once.
-            self.fixed_size = all(abs(size - self.n[group]) < 1e-6 for group, size in sizes)
+        excess = np.array([size - self.n[group] for group, size in sizes])
+        if len(self.plans) > 1:  # Each group may have been tried only once.
+            self.fixed_size &= bool((np.abs(excess) < 1e-6).all())
+        if sizes and abs(excess.mean()) > 0.05 + 5 * excess.std() / len(excess) ** 0.5:
+            mean = np.mean([size for _, size in sizes])
+            warn(
+                f"The design draws {mean:,.6g} rows, but its pi sums to {mean - excess.mean():,.6g}"
+                ", so estimates will be biased. pi is each row's expected number of selections."
+            )
         guess = "with_replacement" if self.replace else "deville" if self.fixed_size else "poisson"
         self.formula = check_choice("formula", getattr(self.plans[0], "formula", guess), _FORMULAS)
+        if sizes and not self.fixed_size:
+            independent = sum_by(segment_of(self.bounds), self.pi * (1 - self.pi), len(self.n))
+            expected = independent[[group for group, _ in sizes]].mean()
+            if (
+                self.formula != "poisson"
+                or self.replace
+                or not 0.4 * expected < excess.var() < 2.5 * expected
+            ):
+                warn(
+                    f"The sample's size varies, but not in the way that {self.formula!r} allows "
+                    "for, so variance estimates and intervals will be off. For clusters, use "
+                    "simstrat.Cluster."
+                )
         unequal = self.pi != np.repeat(self.pi[self.bounds[:-1]], np.diff(self.bounds))
         if self.formula == "srs" and unequal.any():
             raise InputError("The plan's formula is 'srs', but its pi differ. Use 'deville'.")

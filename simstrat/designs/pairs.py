@@ -3,7 +3,7 @@
 import numpy as np
 
 from simstrat.arrays import Floats, offsets_of, segment_of
-from simstrat.designs.formulas import from_pairs
+from simstrat.designs.formulas import count_free, from_pairs
 from simstrat.designs.samples import Stage
 from simstrat.designs.selection.selector import MAX_JOINT_UNITS
 from simstrat.designs.stages import StagePlan
@@ -43,4 +43,6 @@ class PairFormula:
 
     def __call__(self, z: Floats, stage: Stage) -> Floats:
         cells, position = self.cells[stage.unit], self.position[stage.unit]
-        return from_pairs(z, stage.groups, cells, position, self.table, self.differences)
+        variances = from_pairs(z, stage.groups, cells, position, self.table, self.differences)
+        variances[count_free(stage.fraction, stage.groups) == 1] = np.nan
+        return variances

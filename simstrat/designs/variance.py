@@ -157,10 +157,7 @@ class VarianceRule:
         """The groups whose single free unit leaves this rule without a variance."""
         names: list[str] = []
         for depth, (stage, formula) in enumerate(zip(self.stages, self.formulas, strict=True)):
-            if formula not in ("poisson", *_PAIR_FORMS) and (self.method, depth) != (
-                "collapsed",
-                0,
-            ):
+            if formula != "poisson" and (self.method, depth) != ("collapsed", 0):
                 names += [
                     stage.groups.name(group) for group in np.flatnonzero(stage.free == 1).tolist()
                 ]

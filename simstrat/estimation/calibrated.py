@@ -24,10 +24,10 @@ class Regression(Estimator):
     indicator per label. The variance is that of the residuals under the calibrated weights.
 
     >>> import pandas as pd, simstrat as ss
-    >>> sample = pd.DataFrame({"y": [3, 5, 9], "x": [1, 2, 4], "w": 2})
+    >>> sample = pd.DataFrame({"y": [4, 4, 9], "x": [1, 2, 4], "w": 2})
     >>> known = {"estimator": Regression("x"), "totals": {"x": 12}, "N": 6}
-    >>> round(ss.estimate(sample, "y", weight="w", **known).estimate.item(), 9)
-    5.0
+    >>> round(ss.estimate(sample, "y", weight="w", **known).estimate.item(), 3)
+    5.071
     """
 
     x: Columns

@@ -68,17 +68,26 @@ class Respondents:
         response = self.response
         return class_sums(values, response.classes, response.class_count, self.samples.offsets)
 
-    def linearised(self, z: Floats) -> tuple[Floats, Floats]:
-        """Residuals over the full sample, and each row's estimate of its response variance."""
+    def linearised(self, z: Floats, final: Floats | None) -> tuple[Floats, Floats]:
+        """Residuals over the full sample, and each row's estimate of its response variance.
+
+        Calibration adjusts for nonresponse too, so a row's rate is taken from its `final` weight
+        where there is one (Särndal and Lundström 2005).
+        """
+        rate = self.rate
+        if final is not None:
+            factor = np.divide(self.weight, final, out=np.ones(len(z)), where=final > 0)
+            implied = np.minimum(factor * (rate if self.response.adjust else 1.0), 1.0)
+            rate = np.where((rate < 1) & (factor != 1), implied, rate)
         if not self.response.adjust:
-            return z, (1 - self.rate) * z**2
-        mean = self._sums(z) / self.selected
+            return z, (1 - rate) * z**2
+        mean = _over(self._sums(z), self.selected)
         deviation = z - self.weight * mean
         # Deviations from the mean of r respondents are too small by (r − 1)/r, of which the
         # design's formula makes up (n − 1)/n. With these factors the result is unbiased for SRS
         # within the classes, and one respondent among several gives no variance.
-        n, r = self._sums(np.ones(len(z))), self._sums(self.response.responds.astype(np.float64))
+        n, r = (self._sums(np.sign(weight)) for weight in (self.samples.weight, self.weight))
         for_noise = np.where(r < n, r / (r - 1), 1.0)
         for_design = np.sqrt(np.where(r < n, for_noise * (n - 1) / n, 1.0))
         residuals = self.samples.weight * mean + for_design * deviation
-        return residuals, (1 - self.rate) * for_noise * deviation**2
+        return residuals, (1 - rate) * for_noise * deviation**2

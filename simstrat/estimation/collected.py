@@ -76,6 +76,12 @@ def drawn_layers(sample: pd.DataFrame) -> list[Layer]:
             balance = np.column_stack([numeric(sample, c)[units.first_rows] for c in columns])
         layers.append(Layer(units, fraction, formula, balance, lost))
         above = units
+    product = np.prod([numeric(sample, f"pi_{s}") for s in numbers], axis=0)
+    if not np.allclose(product, numeric(sample, "pi"), rtol=1e-3, atol=0):
+        raise InputError(
+            "Column pi is not the product of the stages' pi_1, pi_2 and so on. Keep the design's "
+            "columns as they were drawn, all of them and with all their digits."
+        )
     return layers
 
 

@@ -9,16 +9,15 @@ import pandas as pd
 
 from simstrat.arrays import Bools, Floats, Ints
 from simstrat.designs.design import check_frame
-from simstrat.designs.draw import RENAMED
 from simstrat.designs.samples import Response, Samples, unwrapped
-from simstrat.errors import InputError, check_choice, check_whole, listed, warn
-from simstrat.estimation import collected
+from simstrat.errors import InputError, check_choice, check_number, check_whole, warn
+from simstrat.estimation import collected, doubts
 from simstrat.estimation.estimator import Estimator
 from simstrat.estimation.known import Known, KnownFrame, KnownTotals
 from simstrat.estimation.procedure import Estimates, Procedure, options_of
 from simstrat.estimation.simple import Hajek, HorvitzThompson
-from simstrat.estimation.targets import Target, make_targets
-from simstrat.populations.columns import Columns, as_names, find, labels, numeric
+from simstrat.estimation.targets import make_targets
+from simstrat.populations.columns import Columns, as_names, labels, numeric
 
 
 def estimate(
@@ -71,48 +70,60 @@ def estimate(
     drawn = collected.is_drawn(sample) and all(c is None for c in (weight, strata, cluster, fpc))
     if drawn:
         layers = collected.drawn_layers(sample)
-        weights = _weights(sample, "weight")
-        N = numeric(sample, "population_size")[0] if N is None and population is None else N
+        weights, N = _weights(sample, "weight"), _drawn_N(sample, N, population)
     else:
         layers = collected.named_layers(sample, strata, cluster, fpc)
         weights = _implied(layers, parameter) if weight is None else _weights(sample, weight)
+        doubts.of_named_design(sample, layers, weights)
+        if N is not None and check_number("N", N) < np.count_nonzero(weights):
+            warn(f"N is {N}, which is less than the sample's rows. It is the population's size.")
     samples, stages = collected.assemble(layers, weights)
     if estimator is None:
         estimator = HorvitzThompson() if drawn or parameter == "total" else Hajek()
-    if isinstance(estimator, Hajek) and parameter != "total" and N is None and totals is None:
-        N = None if population is not None else float(weights.sum())  # It cancels.
     own = options_of(estimator)
     options = _changed(
         own, variance=variance, interval=interval, df=df, side=side, singletons=singletons
     )
+    if isinstance(estimator, HorvitzThompson | Hajek):
+        if totals is not None:
+            raise InputError(
+                f"{type(estimator).__name__} makes no use of totals. Give an estimator that "
+                "does: Ratio, Regression, PostStratified or Raking."
+            )
+        if isinstance(estimator, Hajek) and parameter != "total" and population is None:
+            N = float(weights.sum())  # It cancels.
+    auxiliaries = [getattr(own, field, None) for field in ("x", "by")]
+    doubts.refuse_design_columns(sample, [y, denominator, by, classes, *auxiliaries])
     class_codes = layers[0].groups.codes if classes is None else labels(sample, classes)[0]
     rng = np.random.default_rng(check_whole("seed", seed, least=0))
 
     rows = []
     for name in as_names(y):
-        if drawn and f"{find(sample, name)}{RENAMED}" in sample.columns:
-            raise InputError(f"Column {name!r} is the design's. The frame's is '{name}{RENAMED}'.")
-        answered = _answered(sample, [name, denominator], missing)
+        answered = _answered(sample, [name, denominator], weights > 0, missing)
         # Rows without an answer get no weight, so another row's values can fill their gaps.
         data = sample.iloc[np.where(answered, np.arange(len(sample)), answered.argmax())]
         targets = make_targets(data, name, parameter, by, denominator, quantile)
         known = _known(data, population, totals, N)
         procedure = Procedure(estimator, options, stages, known, targets, level)
-        block = samples if answered.all() else _responding(samples, answered, class_codes, name)
-        result = _run(procedure, block, rng)
-        if drawn and own._linear and not targets[0].is_ratio:
-            _warn_of_unsteady_mean(parameter, weights, known.N)
+        doubts.of_missing(sample, name, answered, weights > 0, class_codes, by)
+        block = samples if answered.all() else _responding(samples, answered, class_codes)
+        doubts.of_procedure(procedure, block)
+        with unwrapped():
+            result = procedure.run(block, lambda _: rng)
+        if drawn and own._linear and not targets[0].is_ratio and parameter != "total":
+            doubts.of_known_divisor(parameter, weights, known.N)
         domains = [None] if by is None else labels(data, by)[1]
         for t, (target, domain) in enumerate(zip(targets, domains, strict=True)):
-            n = _count(target, answered, layers[0].units.codes)
-            _check_result(target, Estimates(*(each[t, 0] for each in result)), block)
+            inside = answered & (target.inside(np.arange(len(data))) > 0)
+            figures = Estimates(*(each[t, 0] for each in result))
+            doubts.of_result(target, figures, inside, layers)
             rows.append(
                 {"y": target.y}
                 | ({} if by is None else {"domain": domain})
-                | _figures(result, t)
+                | _columns(figures)
                 | {
-                    "n": n,
-                    "missing": int((~answered).sum()),
+                    "n": int(inside.sum()),
+                    "missing": int((~answered & (weights > 0)).sum()),
                     "estimator": getattr(estimator, "__name__", type(estimator).__name__),
                     "variance_method": procedure.label(own._linear and not target.is_ratio),
                     "correction": "finite population" if procedure.corrects(block) else "none",
@@ -121,6 +132,20 @@ def estimate(
     if not rows:
         raise InputError("y is empty, but must name a column or several.")
     return pd.DataFrame(rows)
+
+
+def _drawn_N(sample: pd.DataFrame, N: float | None, population: object) -> float | None:
+    """The size of the frame that a sample was drawn from, unless the user gives one."""
+    size = float(numeric(sample, "population_size")[0])
+    given = len(population) if isinstance(population, pd.DataFrame) else N
+    if given is None:
+        return size
+    if given != size:
+        warn(
+            f"The sample was drawn from {size:,.0f} units, but the population given has {given}. "
+            "Check that it is the same frame, with the same filter."
+        )
+    return N
 
 
 def _changed(estimator: Estimator, **given: Any) -> Estimator:
@@ -154,90 +179,31 @@ def _known(
     data: pd.DataFrame, population: pd.DataFrame | None, totals: Any, N: float | None
 ) -> Known:
     if population is None:
-        return KnownTotals(data, totals or {}, N)
+        return KnownTotals(data, {} if totals is None else totals, N)
     if totals is not None or N is not None:
         raise InputError("population already gives N and the totals. Leave those out.")
     check_frame(population)
     return KnownFrame(data, population)
 
 
-def _answered(sample: pd.DataFrame, names: list[str | None], missing: str) -> Bools:
-    columns = [
-        numeric(sample, n, allow_missing=missing != "refuse") for n in names if n is not None
-    ]
-    answered = np.asarray(np.isfinite(columns).all(axis=0))
+def _answered(sample: pd.DataFrame, names: list[Any], counts: Bools, missing: str) -> Bools:
+    """The rows that have a weight and all the named values."""
+    names = [name for name in names if name is not None]
+    for name in names if missing == "refuse" else []:
+        numeric(sample if counts.all() else sample[counts], name)
+    columns = [numeric(sample, name, allow_missing=True) for name in names]
+    answered = counts & np.isfinite(columns).all(axis=0)
     if not answered.any():
         raise InputError(f"Column {names[0]!r} has no answers. Fill it in.")
     return answered
 
 
-def _responding(samples: Samples, answered: Bools, classes: Ints, name: str) -> Samples:
-    selected, answers = np.bincount(classes), np.bincount(classes, answered)
-    if (thin := np.flatnonzero((answers < 2) & (answers < selected))).size:
-        raise InputError(
-            f"{name!r} has fewer than two answers in {len(thin):,} of {len(selected):,} strata or "
-            f"classes, first that of row {np.argmax(classes == thin[0]) + 1}. Give classes, a "
-            "column of wider groups within which to reweight."
-        )
-    warn(
-        f"{name!r} is missing in {(~answered).sum():,} of {len(answered):,} rows (first "
-        f"{listed(np.flatnonzero(~answered)[:3] + 1)}). The rows that answered stand for them"
-        + (f" within each of {len(selected):,} strata or classes." if len(selected) > 1 else ".")
-    )
-    rows = samples.rows
-    return replace(samples, response=Response(answered[rows], classes[rows], len(selected)))
+def _responding(samples: Samples, answered: Bools, classes: Ints) -> Samples:
+    response = Response(answered[samples.rows], classes[samples.rows], int(classes.max()) + 1)
+    return replace(samples, response=response)
 
 
-def _run(procedure: Procedure, samples: Samples, rng: np.random.Generator) -> Estimates:
-    if (problem := procedure.singleton_problem()) is not None:
-        if procedure.options.singletons == "refuse":
-            raise InputError(problem)
-        warn(problem)
-    for caveat in procedure.caveats(samples.response is not None):
-        warn(caveat)
-    with unwrapped():
-        return procedure.run(samples, lambda _: rng)
-
-
-def _warn_of_unsteady_mean(parameter: str, weights: Floats, N: float) -> None:
-    if parameter != "total" and abs(weights.sum() / N - 1) > 1e-6:
-        warn(
-            f"The weights sum to {weights.sum():,.1f}, but this {parameter} divides by the "
-            f"population's {N:,.0f}, as a simulation does by default. The Hájek estimator divides "
-            "by the weights' sum, which is steadier unless y follows the measure of size."
-        )
-
-
-def _count(target: Target, answered: Bools, units: Ints) -> int:
-    """The answers behind an estimate."""
-    inside = answered & (target.inside(np.arange(len(answered))) > 0)
-    if target.codes is not None and target.is_ratio and len(np.unique(units[inside])) == 1:
-        warn(
-            f"Domain {target.domain!r} lies in one sampled unit, so its standard error says "
-            "nothing of its precision. Merge it with another domain."
-        )
-    return int(inside.sum())
-
-
-def _check_result(target: Target, result: Estimates, samples: Samples) -> None:
-    estimate, variance = result.estimate, result.variance
-    is_census = all((stage.fraction == 1).all() for stage in samples.stages)
-    what = repr(target.y) + (f" in domain {target.domain!r}" if target.domain else "")
-    if np.isnan(estimate):
-        warn(
-            f"There is no estimate of {what}: a denominator is 0, or no weights meet the known "
-            "totals in this sample. Use fewer auxiliary columns or wider classes."
-        )
-    elif not variance >= 0:
-        warn(
-            f"There is no standard error for {what}: its variance estimate is {variance:.6g}. "
-            "Choose another variance estimator."
-        )
-    elif target.parameter == "proportion" and result.lower == result.upper and not is_census:
-        warn(f"The interval for {what} has no width. Use interval='wilson' or 'clopper_pearson'.")
-
-
-def _figures(result: Estimates, t: int) -> dict[str, float]:
-    estimate, variance, df, lower, upper = (float(each[t, 0]) for each in result)
+def _columns(figures: Estimates) -> dict[str, float]:
+    estimate, variance, df, lower, upper = map(float, figures)
     se = variance**0.5 if variance >= 0 else np.nan
     return {"estimate": estimate, "se": se, "df": df, "lower": lower, "upper": upper}

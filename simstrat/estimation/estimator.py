@@ -1,9 +1,10 @@
 """What an estimator is: a way to estimate any total, and the options of its interval."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
+
+import numpy as np
 
 from simstrat.arrays import Floats
 from simstrat.designs import variance
@@ -71,9 +72,9 @@ class Estimator:
         object.__setattr__(self, "resamples", check_whole("resamples", self.resamples, 2, 10**6))
         if isinstance(self.df, str):
             check_choice("df", self.df, ("design", "satterthwaite"))
-        elif self.df != math.inf and check_number("df", self.df) <= 0:
+        elif not np.array_equal(self.df, np.inf) and check_number("df", self.df) <= 0:
             raise InputError(f"df is {self.df}, but must be above 0.")
-        if self.interval == "normal" and self.df not in ("design", math.inf):
+        if self.interval == "normal" and self.df not in ("design", np.inf):
             raise InputError("A normal interval has no df. Leave df out, or use interval='t'.")
         if self.df == "satterthwaite" and self.variance in (*RESAMPLING, "collapsed"):
             raise InputError(

@@ -64,12 +64,20 @@ class KnownTotals:
     """Totals and counts as the user gives them: a number per column, or a count per label."""
 
     def __init__(self, data: pd.DataFrame, totals: Mapping[Any, Any], N: float | None) -> None:
+        if not isinstance(totals, Mapping | pd.Series):
+            raise InputError(
+                f"totals is a {type(totals).__name__}, but must map each column to its total, or "
+                "to a count for each of its labels."
+            )
         self.data = data
         self.totals = {_key(name): value for name, value in totals.items()}
         sizes = [] if N is None else [check_number("N", N)]
         for value in self.totals.values():
             if isinstance(value, Mapping | pd.Series):
-                sizes.append(sum(check_number("A count", each) for _, each in value.items()))
+                counts = [check_number("A count", each) for _, each in value.items()]
+                if min(counts, default=-1) < 0 or len(dict(value.items())) < len(counts):
+                    raise InputError("totals must give each label once, with a count of 0 or more.")
+                sizes.append(sum(counts))
         if sizes and (min(sizes) <= 0 or max(sizes) - min(sizes) > 1e-9 * max(sizes)):
             raise InputError(
                 f"N and the counts in totals give population sizes of {listed(sizes)}, but these "

@@ -100,16 +100,23 @@ class Procedure:
         return not without and bool(samples.stages[0].fraction.any())
 
     def caveats(self, has_nonresponse: bool) -> list[str]:
-        stages = self.rule.stages
-        if not self.resampled or stages[0].formula == "with_replacement":
-            return []
-        if len(stages) == 1 and not has_nonresponse:
-            return []
-        return [
-            f"The {self.options.variance} corrects for the share of first-stage units sampled, and "
-            "so leaves out that share of the variance from later stages and nonresponse. "
-            "variance='design' has it all."
-        ]
+        """Why the chosen variance estimator may be far off under this design."""
+        stages, method = self.rule.stages, self.options.variance
+        corrected = stages[0].formula != "with_replacement"
+        if self.resampled and corrected and (len(stages) > 1 or has_nonresponse):
+            return [
+                f"The {method} corrects for the share of first-stage units sampled, and so leaves "
+                "out that share of the variance from later stages and nonresponse. "
+                "variance='design' has it all."
+            ]
+        if not all(pairs.unbiased for pairs in self.rule.pairs.values()):
+            return [
+                f"Some pairs of units are never drawn together, so variance={method!r} is biased, "
+                "perhaps grossly."
+            ]
+        if method == "successive_differences" and stages[0].selector and stages[0].unbiased:
+            return ["Successive differences suit systematic samples, and run low for this design."]
+        return []
 
     def singleton_problem(self) -> str | None:
         """What to tell the user of groups with a single unit left to chance."""
@@ -138,7 +145,9 @@ class Procedure:
             for t, target in enumerate(self.targets):
                 estimate, z = self._linearise(target, samples, fit, cuts[t])
                 if resampled is None:
-                    z, noise = (z, None) if respondents is None else respondents.linearised(z)
+                    z, noise = (
+                        (z, None) if respondents is None else respondents.linearised(z, fit.weight)
+                    )
                     variance, df = self._with_df(samples, self.rule.estimate(samples, z, noise))
                 else:
                     variance, df = resampled[t], intervals.design_df(samples)

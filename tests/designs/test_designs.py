@@ -157,6 +157,20 @@ def test_a_users_pi_that_cannot_be_right_is_warned_of():
         prepare(fixed([1 / 6] * 6, lambda rng: rng.choice(6, 2, replace=False)), FRAME)
 
 
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (lambda rng: np.flatnonzero(rng.random(6) < 0.25), "but its pi sums to 3"),
+        (lambda rng: np.repeat(np.arange(6), rng.poisson(0.5, 6)), "size varies"),
+        (lambda rng: np.arange(6 * rng.integers(2)), "size varies"),
+    ],
+)
+def test_a_users_random_size_that_no_formula_fits_is_warned_of(draw, message):
+    with pytest.warns(ss.InputWarning) as caught:
+        prepare(fixed([0.5] * 6, draw), FRAME)
+    assert any(message in str(each.message) for each in caught)
+
+
 def test_a_failure_within_a_cluster_names_the_sample():
     calls = []
 

@@ -30,7 +30,7 @@ DESIGNS = [
 ]
 
 
-@pytest.mark.filterwarnings("ignore:The weights sum to")
+@pytest.mark.filterwarnings("ignore:The weights sum to", "ignore:.*smallest or largest value")
 @pytest.mark.parametrize("design", DESIGNS, ids=str)
 def test_a_saved_sample_gives_what_it_would_in_a_simulation(belgian, design):
     plan = design.prepare(belgian)
@@ -67,8 +67,23 @@ def test_a_frames_own_weight_column_is_kept_and_not_mistaken():
     with pytest.warns(ss.InputWarning, match="'weight' is now 'weight_frame'"):
         sample = ss.draw(frame, ss.SRS(4))
     assert ss.estimate(sample, "weight_frame").estimate.item() == 75
-    with pytest.raises(ss.InputError, match="weight_frame"):
-        ss.estimate(sample, "weight")
+    for options in (
+        {"y": "Weight"},
+        {"y": "weight", "fpc": "fpc_1"},
+        {"y": "weight_frame", "estimator": ss.Ratio("weight"), "population": frame},
+    ):
+        with pytest.raises(ss.InputError, match="is now 'weight_frame'"):
+            ss.estimate(sample, **options)
+
+
+def test_a_drawn_sample_that_is_misdescribed_says_so(belgian):
+    sample = ss.draw(belgian, ss.Cluster(4, "Province", within=ss.SRS(5)))
+    with pytest.warns(ss.InputWarning, match="strata or clusters that the named columns leave out"):
+        ss.estimate(sample, "Tot04", weight="weight")
+    with pytest.warns(ss.InputWarning, match="drawn from 589 units"):
+        ss.estimate(sample, "Tot04", estimator=ss.Ratio("Tot03"), population=belgian.head(500))
+    with pytest.raises(ss.InputError, match="not the product"):
+        ss.estimate(sample.drop(columns="formula_2"), "Tot04")
 
 
 def test_permanent_random_numbers_fix_the_sample(belgian):

@@ -166,6 +166,38 @@ def test_missing_answers_are_reweighted_within_strata():
         one(stratified([[2, 6], [20, np.nan]], [10, 5]))
 
 
+def test_rows_without_weight_are_no_observations():
+    sample = pd.DataFrame({"y": [0] * 10 + [np.nan] * 90, "w": [5] * 10 + [0] * 90})
+    row = ss.estimate(sample, "y", "proportion", weight="w", interval="clopper_pearson").iloc[0]
+    assert (row.n, row.missing, row.df, row.upper) == pytest.approx((10, 0, 9, 0.3085), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("sample", "options", "message"),
+    [
+        (QUADRANTS, {"parameter": "quantile", "quantile": 0.97}, "largest value"),
+        (stratified([range(50), [1, 2, 4]], [50, 900]), {}, "49 of the 51 degrees of freedom"),
+        (
+            stratified([[1, 5]], [9]).assign(x=[1, 2]),
+            {"estimator": ss.Regression("x"), "totals": {"x": 12}, "N": 9},
+            "no width",
+        ),
+        (stratified([[1, 5]], [2]).assign(w=5), {"weight": "w"}, "some weights exceed 1"),
+        (
+            stratified([[1, 5, 2, np.nan]], [9]).assign(d=list("aaab")),
+            {"by": "d"},
+            "in the domains 'b'",
+        ),
+        (QUADRANTS, {"estimator": ss.Hajek(), "N": 3}, "less than the sample's rows"),
+    ],
+)
+def test_results_that_would_mislead_come_with_a_warning(sample, options, message):
+    with pytest.warns(ss.InputWarning) as caught:
+        one(sample, **options)
+    assert any(message in str(each.message) for each in caught)
+    assert caught[0].filename == __file__
+
+
 def test_the_ratio_estimator_follows_the_textbook():
     x, y = np.array([2.0, 3, 5, 10]), np.array([5.0, 5, 12, 19])
     sample = pd.DataFrame({"x": x, "y": y, "N": 20})
@@ -192,6 +224,9 @@ def test_the_ratio_estimator_follows_the_textbook():
         ({"quantile": 0.5}, "no meaning for a total"),
         ({"estimator": ss.Ratio("N")}, "Give population, or totals"),
         ({"estimator": ss.Hajek()}, "Give N or population"),
+        ({"totals": {"N": 5}}, "makes no use of totals"),
+        ({"estimator": ss.Ratio("N"), "totals": 5}, "must map each column"),
+        ({"estimator": ss.Raking("N"), "totals": {"N": {100: -4}}}, "count of 0 or more"),
         ({"estimator": ss.Hajek}, "is a class"),
         ({"df": "satterthwaite", "variance": "jackknife"}, "variance per stratum"),
         (

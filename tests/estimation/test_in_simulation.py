@@ -82,6 +82,20 @@ def test_weighting_classes_remove_the_bias_of_nonresponse(frame, inner):
     assert (overall.bias > 10 * overall.bias_mcse).all()
 
 
+@pytest.mark.parametrize("adjust", [True, False])
+def test_post_stratification_alone_can_adjust_for_nonresponse(frame, adjust):
+    design = ss.Nonresponse(ss.SRS(1100), {0: 0.2, 1: 0.9, 2: 0.9}, by="age", adjust=adjust)
+    assert_trustworthy(run(frame.head(1300), design, {"post": ss.PostStratified("age")}))
+
+
+def test_one_unit_a_stratum_gives_no_variance_by_the_pair_forms_either(frame):
+    within = ss.PPS(size="x", method="sampford")
+    design = ss.Stratified(5, "block", minimum=1, within=within)
+    with pytest.warns(ss.InputWarning, match="Only one unit"):
+        summary = run(frame.head(100), design, {"syg": ss.Hajek(variance="sen_yates_grundy")}, 10)
+    assert summary.intervals.item() == 0
+
+
 def test_unadjusted_nonresponse_loses_its_share_of_the_total(frame):
     row = run(frame, ss.Nonresponse(ss.SRS(3000), 0.7, adjust=False), None).iloc[0]
     assert abs(row["mean"] - 0.7 * row.truth) < 4 * row.bias_mcse
@@ -108,7 +122,8 @@ class WithoutResiduals(ss.Estimator):
         return own_ratio(sample)[0]
 
 
-@pytest.mark.parametrize("design", [ss.SRS(20), ss.Nonresponse(ss.SRS(20), 0.8)], ids=str)
+# Without replacement, the response term uses final weights, which a user's estimator does not give.
+@pytest.mark.parametrize("design", [ss.SRS(20), ss.Nonresponse(ss.SRS(20, True), 0.8)], ids=str)
 def test_a_users_estimator_equals_the_built_in_one(frame, design):
     estimators = {
         "ratio": ss.Ratio("x"),
