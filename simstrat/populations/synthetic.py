@@ -33,7 +33,7 @@ def synthetic(
 
     `strata` adds the column `stratum`, with near-equal sizes; each stratum's y lies
     `stratum_effect` above the last one's. `clusters` adds the column `cluster`, nested in the
-    strata. x and e then share a part within each cluster, sized so that y has the intra-class
+    strata. Each cluster adds a normal effect to y, sized so that y has the intra-class
     correlation `icc` within strata, up to the chance of one finite population.
 
     >>> frame = synthetic(1000, distribution="lognorm", parameters={"s": 1}, clusters=50, icc=0.1)
@@ -45,8 +45,8 @@ def synthetic(
     numbers = {"intercept": intercept, "slope": slope, "noise": noise, "power": power, "icc": icc}
     for name, value in (numbers | {"stratum_effect": stratum_effect}).items():
         check_number(name, value)
-    if not 0 <= icc <= 1 or (icc and clusters is None):
-        raise InputError(f"icc is {icc}, but must lie between 0 and 1, and needs clusters.")
+    if not 0 <= icc < 1 or (icc and clusters is None):
+        raise InputError(f"icc is {icc}, but must be 0 or more and below 1, and needs clusters.")
     count = N if clusters is None else check_whole("clusters", clusters, most=N)
     H = 1 if strata is None else check_whole("strata", strata, most=count)
     rng = np.random.default_rng(check_whole("seed", seed, least=0))
@@ -54,13 +54,9 @@ def synthetic(
     cluster = np.arange(N) * count // N
     stratum = cluster * H // count
     x, e = _values(law, N, rng), rng.standard_normal(N)
-    if icc:
-        # A row takes its cluster's (x, e) with probability √icc. Two rows then agree with
-        # probability icc and are otherwise independent, whatever the distribution and the model.
-        shared = rng.random(N) < np.sqrt(icc)
-        x = np.where(shared, _values(law, count, rng)[cluster], x)
-        e = np.where(shared, rng.standard_normal(count)[cluster], e)
-    y = intercept + slope * x + noise * np.abs(x) ** power * e + stratum_effect * stratum
+    y = intercept + slope * x + noise * np.abs(x) ** power * e
+    y += y.std() * np.sqrt(icc / (1 - icc)) * rng.standard_normal(count)[cluster]
+    y += stratum_effect * stratum
     frame = pd.DataFrame({"x": x, "y": y})
     if strata is not None:
         frame["stratum"] = stratum + 1

@@ -11,6 +11,7 @@ from simstrat.report.console import number_text
 from simstrat.report.digest import Digest, Row, grouped, label
 from simstrat.report.table import Cell
 from simstrat.report.wording import joined, level_text
+from simstrat.simulation.folder import ARGUMENTS
 
 #: Columns of labels, then columns of figures.
 Grid = tuple[dict[str, list[str]], dict[str, list[Cell]]]
@@ -155,22 +156,6 @@ def _run(manifest: Mapping[str, Any]) -> Run:
     for key in ("designs", "estimators"):
         entries = [f"        {name!r}: {call(each)}," for name, each in manifest[key].items()]
         lines += [f"    {key}={{", *entries, "    },"]
-    lines += [
-        f"    {key}={manifest[key]!r}," for key in _ARGUMENTS if manifest.get(key) is not None
-    ]
+    lines += [f"    {key}={manifest[key]!r}," for key in ARGUMENTS if manifest.get(key) is not None]
     advice = "The call, in which frame is the population with that hash."
     return Run(name, facts, advice, "\n".join([*lines, ")"]))
-
-
-_ARGUMENTS = (
-    "y",
-    "parameter",
-    "by",
-    "denominator",
-    "quantile",
-    "replicates",
-    "precision",
-    "seed",
-    "level",
-    "population",
-)

@@ -21,6 +21,11 @@ from simstrat.simulation.replicates import COLUMNS, Source, Table, labelled
 from simstrat.simulation.results import TABLES, Results
 
 FORMAT_VERSION = 1
+#: The plain arguments of `simulate` that a manifest holds.
+ARGUMENTS = (
+    *("population", "y", "parameter", "by", "denominator", "quantile"),
+    *("replicates", "precision", "seed", "level"),
+)
 _FORMAT = "simstrat study"
 _FILES = ("summary.csv", "replicates.parquet", "config.yaml", "report.html", "manifest.json")
 _FOLDERS = ("tables", "figures", "blocks")
@@ -205,16 +210,7 @@ def _config(manifest: dict[str, Any]) -> dict[str, Any]:
     if "parts" in manifest:
         runs = [{"labels": part["labels"], "study": _config(part)} for part in manifest["parts"]]
         return {"runs": runs}
-    keys: tuple[str, ...] = (
-        "population",
-        "y",
-        "parameter",
-        "by",
-        "denominator",
-        "quantile",
-        "replicates",
-    )
-    keys += ("precision", "seed", "level", "designs", "estimators")
+    keys = (*ARGUMENTS, "designs", "estimators")
     return {key: manifest[key] for key in keys if manifest[key] is not None}
 
 

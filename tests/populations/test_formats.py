@@ -132,7 +132,7 @@ def test_r_files(tmp_path):
 @pytest.mark.parametrize(("name", "package"), [("a.sav", "pyreadstat"), ("a.rds", "rdata")])
 def test_a_missing_reader_names_the_extra(saved, monkeypatch, name, package):
     monkeypatch.setitem(sys.modules, package, None)
-    with pytest.raises(ss.InputError, match=r"simstrat\[formats\]"):
+    with pytest.raises(ss.InputError, match=r"extra \[formats\]"):
         ss.load(saved(b"data", name))
 
 

@@ -98,7 +98,7 @@ def _extra(module: str, reading: Reading) -> Any:
         return import_module(module)
     except ImportError:
         raise reading.error(
-            f"This format needs the package {module}. Run: pip install 'simstrat[formats]'"
+            f"This format needs the package {module}. Install simstrat with its extra [formats]."
         ) from None
 
 
