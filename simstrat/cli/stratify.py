@@ -138,7 +138,8 @@ def _from_distribution(args: argparse.Namespace) -> list[Stratification]:
         parameters = {name: float(v) for name, v in (w.split("=") for w in args.parameters or [])}
     except ValueError:
         raise InputError("Write --parameters as NAME=NUMBER, such as shape=2 rate=0.5.") from None
-    options = _given(args, *_SHARED, *_FOR_DISTRIBUTION, "costs") | {"parameters": parameters}
+    options = _given(args, *_SHARED, *_FOR_DISTRIBUTION, "costs")
+    options["parameters"] = parameters
     return [stratify_distribution(args.distribution, L, **options) for L in args.strata]
 
 

@@ -1,6 +1,7 @@
 """Pictures of stratum boundaries: the cuts on the distribution, and CV against their number."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -48,15 +49,14 @@ def plot_strata(result: Stratification) -> Figure:
         axes.grid(False, axis="x")
         for cut in result.boundaries:
             axes.axvline(cut, color=INK, linewidth=0.9, linestyle="--")
-    if len(table) <= _MOST_NAMED:
-        names = panels[0].secondary_xaxis("top")
-        names.set_xticks(result.boundaries, [f"{cut:,.7g}" for cut in result.boundaries])
-        names.tick_params(which="both", length=0, labelsize=FONT_SIZE - 1, labelrotation=45)
-        names.minorticks_off()
-        names.spines["top"].set_visible(False)
+    style: dict[str, Any] = {"rotation": 90, "ha": "right", "va": "top", "size": FONT_SIZE - 1}
+    for cut in result.boundaries if len(table) <= _MOST_NAMED else []:
+        panels[0].text(cut, 1, f"{cut:,.7g} ", transform=panels[0].get_xaxis_transform(), **style)
+    panels[0].set_ylim(0, 1.25 * panels[0].get_ylim()[1])  # Room for those figures.
     precision = f", n = {table.n.sum():,}, CV {result.cv:.3g}" if np.isfinite(result.cv) else ""
     panels[0].set_title(f"{len(table)} strata ({result.method}){precision}")
-    panels[-1].set_xlabel(plain(result._name if isinstance(result, DataStratification) else "x"))
+    name = plain(result._name if isinstance(result, DataStratification) else "x")
+    panels[-1].set_xlabel(name if panels[0].get_xscale() == "linear" else f"{name} (log scale)")
     figure.tight_layout()
     return figure
 
@@ -66,14 +66,15 @@ def _bins(axes: Axes, edges: Floats) -> Floats:
     low, high = edges[0], edges[-1]
     if low == high:
         return np.array([low - 0.5, high + 0.5])
-    if len(edges) > 2 and low >= 0 and 0 < 20 * edges[1] < high:
+    if len(edges) > 2 and low >= 0 and 0 < 40 * edges[1] < high:
         if low * 1000 > edges[1]:
             axes.set_xscale("log")
         else:
             axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(edges[1]) - 1))
         axes.xaxis.set_major_formatter(_PLAIN_NUMBERS)
     scale = axes.xaxis.get_transform()
-    bins = scale.inverted().transform(np.linspace(*scale.transform(edges[[0, -1]]), _BINS + 1))
+    left, right = scale.transform(edges[[0, -1]])
+    bins = scale.inverted().transform(np.linspace(left, right, _BINS + 1))
     bins[[0, -1]] = low, high
     axes.set_xlim(low, high)
     return bins
@@ -103,7 +104,7 @@ def plot_cv(results: Sequence[Stratification]) -> Figure:
     figure = new_figure(7.5, 4.2)
     axes = figure.add_subplot()
     for i, (name, points) in enumerate(lines.items()):
-        style = {"color": PALETTE[i % len(PALETTE)], "marker": _MARKERS[i % len(_MARKERS)]}
+        style: Any = {"color": PALETTE[i % len(PALETTE)], "marker": _MARKERS[i % len(_MARKERS)]}
         axes.plot(*zip(*sorted(points), strict=True), label=name, fillstyle="none", **style)
     values = [value for points in lines.values() for _, value in points]
     if 0 < 4 * min(values) < max(values):

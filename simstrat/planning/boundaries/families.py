@@ -30,7 +30,7 @@ def _normal(x: Floats, w: Floats) -> tuple[float, float]:
 
 def _pareto(x: Floats, w: Floats) -> tuple[float, float]:
     def loss(scale: float) -> float:
-        logs = w @ np.log1p(x / scale)
+        logs = float(w @ np.log1p(x / scale))
         return np.log(scale * logs) + logs
 
     scale = _argmin(loss, x[x > 0][0] / 100, x[-1] * 1e6)

@@ -1,7 +1,7 @@
 """`stratify`, and `Boundaries`, which holds its options for a design."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -141,7 +141,16 @@ class Boundaries:
         n = n if self.n is None and self.cv is None else self.n
         options = replace(self, n=n, allocation=self.allocation or allocation)
         y = None if self.y is None else numeric(frame, self.y)
-        return options._apply(numeric(frame, self.x), y, max(minimum, 1))
+        result = options._apply(numeric(frame, self.x), y, max(minimum, 1))
+        if self._method not in (*SEARCHES, _LH):
+            return result
+        # The design may allocate otherwise, and a proof does not carry over to that.
+        aim = (
+            f"The cuts along {self.x!r} were chosen for the variance of {self.y or self.x!r}, with "
+            f"n = {result.table.n.sum():,} and {result.allocation} allocation"
+            + (f", taking the top {self._take_all} in full." if self._take_all else ".")
+        )
+        return replace(result, notes=[" ".join([aim, *result.notes])])
 
     def _apply(self, x: Floats, y: Floats | None, minimum: int) -> DataStratification:
         if self.n is None and self.cv is None and self._method in (*SEARCHES, _LH):
@@ -214,27 +223,13 @@ def stratify(
     >>> result.assign([4, 5, 1000]).tolist()
     [0, 1, 2]
     """
+    given = dict(locals())
     values, study = checked("x", x), None if y is None else checked("y", y)
     if study is not None and len(study) != len(values):
         raise InputError(f"x has {len(values):,} values and y has {len(study):,}. Give one a unit.")
     if isinstance(x, pd.Series) and isinstance(y, pd.Series) and not x.index.equals(y.index):
         raise InputError("x and y have different indexes. Take both from one frame.")
-    options = Boundaries(
-        "x" if getattr(x, "name", None) is None else str(x.name),
-        strata,
-        method,
-        y=None if y is None else "y",
-        n=n,
-        cv=cv,
-        boundaries=boundaries,
-        allocation=allocation,
-        power=power,
-        maximum=maximum,
-        minimum_N=minimum_N,
-        maximum_N=maximum_N,
-        take_all=take_all,
-        classes=classes,
-        iterations=iterations,
-        seed=seed,
-    )
+    given["x"] = "x" if getattr(x, "name", None) is None else str(x.name)
+    given["y"] = None if y is None else "y"
+    options = Boundaries(**{field.name: given[field.name] for field in fields(Boundaries)})
     return options._apply(values, study, minimum)

@@ -40,7 +40,7 @@ def _descend(
         fill(tree, path, h, table)
     best, failures = score(table, rules, no_genes), 0
     while failures < patience:
-        cut = 1 + below(state, rules.strata - 1)
+        cut = 1 + int(below(state, rules.strata - 1))
         old, path[cut] = path[cut], moved(state, path, cut)
         fill(tree, path, cut - 1, table)
         fill(tree, path, cut, table)

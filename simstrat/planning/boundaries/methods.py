@@ -41,9 +41,9 @@ def solve(
 
         boundaries, fits = fitted(problem.values, problem.groups.N, problem.rules.strata)
         note = f"The cuts are those of the {fits.index[0]} distribution that fits x best by AIC."
-        return replace(_at(problem, boundaries), notes=[note]), fits
+        return _short(problem, replace(_at(problem, boundaries), notes=[note])), fits
     if method == "lavallee_hidiroglou":
-        return _lavallee_hidiroglou(problem, options, target), None
+        return _short(problem, _lavallee_hidiroglou(problem, options, target)), None
     if method == "exact":
         return _exact(problem, target, options.iterations or WORK), None
     if method in SEARCHES:
@@ -56,6 +56,15 @@ def solve(
 
 def _at(problem: Problem, boundaries: Floats) -> Solution:
     return Solution(problem.path_at(boundaries), boundaries)
+
+
+def _short(problem: Problem, solution: Solution) -> Solution:
+    """Cuts from an iteration, to the seven digits that mean something, if no unit moves."""
+    if solution.boundaries is None:
+        return solution
+    short = _at(problem, np.array([float(f"{cut:.7g}") for cut in solution.boundaries]))
+    is_same = np.array_equal(short.path, solution.path)
+    return replace(solution, boundaries=short.boundaries) if is_same else solution
 
 
 def _lavallee_hidiroglou(problem: Problem, options: "Boundaries", target: float | None) -> Solution:

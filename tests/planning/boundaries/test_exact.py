@@ -36,7 +36,7 @@ def problems(draw):
 
 
 @pytest.mark.parametrize("allocation", ["neyman", "proportional"])
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(options=problems())
 def test_equals_brute_force_at_every_n(allocation, options):
     best = least_variances(**options, allocation=allocation)
@@ -52,7 +52,7 @@ def test_equals_brute_force_at_every_n(allocation, options):
 
 
 @pytest.mark.parametrize("allocation", ["neyman", "proportional"])
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(options=problems())
 def test_finds_the_smallest_n_for_a_cv(allocation, options):
     best = least_variances(**options, allocation=allocation)

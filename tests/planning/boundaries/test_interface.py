@@ -119,9 +119,9 @@ def test_bad_input(changes, message):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("allocation", ["neyman", "proportional"])
 def test_a_design_samples_the_strata_and_sizes_of_any_method(belgian, method, allocation):
-    by = ss.Boundaries("Tot04", 3, method)
+    by = ss.Boundaries("Tot04", 3, method, take_all=0)
     plan = ss.Stratified(n=60, by=by, allocation=allocation, x="Tot04").prepare(belgian)
-    result = ss.stratify(belgian.Tot04, 3, 60, method, allocation=allocation)
+    result = ss.stratify(belgian.Tot04, 3, 60, method, allocation=allocation, take_all=0)
     assert plan.allocation.stratum.tolist() == result.labels
     assert plan.pi == pytest.approx(result.table.fraction.to_numpy()[result.assign(belgian.Tot04)])
 
