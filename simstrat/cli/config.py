@@ -287,6 +287,8 @@ def _moved(config: Config, move: Callable[[str], str], place: Callable[[str], st
         file = population.get("source")
         if isinstance(file, str):
             population["source"] = source(file)
-    if config.get("output") is not None:
-        config["output"] = move(str(config["output"]))
+    if (output := config.get("output")) is not None:
+        if output == "" or isinstance(output, list | dict):
+            raise InputError(f"output is {output!r}, but must name a folder.")
+        config["output"] = move(str(output))
     return config

@@ -223,7 +223,7 @@ def _about_the_size(race: Race, outcome: Outcome, goal: float | None) -> list[st
 
 def _about_ties(table: pd.DataFrame, measure: str) -> list[str]:
     if (table[measure][table.verdict == ""] < table[measure][0]).any():
-        return ["Some look better, but by too little to matter. A tie goes to the simpler."]
+        return ["Some look better, but by too little to be sure or to matter: the simpler wins."]
     return []
 
 

@@ -124,6 +124,7 @@ def test_every_preset_builds():
         ("~designs", "needs designs"),
         ("size=x", r"write 'designs\.\*\.size="),
         ("n=2,3", "Add -m"),
+        ("output=", "must name a folder"),
         ("y.a=1", "has no keys"),
         ("experiment=abundance", "not both"),
     ],
