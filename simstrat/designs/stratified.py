@@ -107,6 +107,8 @@ class Stratified(Design):
 
     def _check_method(self) -> None:
         rule = self._rule
+        if self.x is None and hasattr(self.by, "cut") and self._uses_x:
+            object.__setattr__(self, "x", self.by.x if self.by.y is None else self.by.y)
         needs_x = rule.needs_spread and self.parameter != "proportion"
         if self.x is None and (needs_x or self.pilot or rule.method in ("total", "mean")):
             what = (
@@ -148,7 +150,7 @@ class Stratified(Design):
         return self._inner._units(frame, groups.split(*labels(frame, self.by), "stratum"))
 
     def _bind(self, scope: Scope) -> Node:
-        strata = self._strata(scope)
+        strata, bounds = self._strata(scope)
         if strata.count > MAX_STRATA:
             raise InputError(f"There are {strata.count:,} strata; the limit is {MAX_STRATA:,}.")
         inner_n = getattr(self.within, "n", None)
@@ -161,7 +163,10 @@ class Stratified(Design):
             self._refuse_options("when the design within gives n")
             sizes = np.full(strata.count, check_whole("n", inner_n))
         else:
-            sizes = self._allocated(scope, strata, self._problem(scope, strata, units, stratum))
+            problem = self._problem(scope, strata, units, stratum)
+            if bounds is not None:
+                problem = _within_bounds(problem, *bounds, scope.groups.count > 1 or bool(units))
+            sizes = self._allocated(scope, strata, problem)
         if scope.groups.parent is None:
             names = [strata.path(each) for each in range(strata.count)]
             n = sizes if isinstance(sizes, np.ndarray) else sizes.expected
@@ -179,10 +184,11 @@ class Stratified(Design):
             )
         return Strata(strata, self._inner._bind(scope.inside(strata, sizes)))
 
-    def _strata(self, scope: Scope) -> Partition:
+    def _strata(self, scope: Scope) -> tuple[Partition, tuple[Ints, Ints] | None]:
+        """The strata, and the bounds on their sizes if `Boundaries` has a take-all or a maximum."""
         frame = scope.frame
         if not hasattr(self.by, "cut"):
-            return scope.groups.split(*labels(frame, self.by), "stratum")
+            return scope.groups.split(*labels(frame, self.by), "stratum"), None
         allocation = "proportional" if self.allocation == "proportional" else "neyman"
         minimum = self.minimum if isinstance(self.minimum, int) else 2
         by = self.by
@@ -194,7 +200,10 @@ class Stratified(Design):
         for note in cuts.notes:
             scope.remarks.note(note)
         codes = np.asarray(cuts.assign(numeric(frame, self.by.x)), np.int64)
-        return scope.groups.split(codes, pd.Index(cuts.labels), "stratum")
+        lower, upper = cuts._bounds
+        binding = lower.max() > minimum or (upper < cuts.table.N).any()
+        strata = scope.groups.split(codes, pd.Index(cuts.labels), "stratum")
+        return strata, (lower, upper) if binding else None
 
     def _given_sizes(self, scope: Scope, strata: Partition, given: Mapping[Any, int]) -> Ints:
         codes, index = pd.factorize(strata.labels)
@@ -282,3 +291,15 @@ class Stratified(Design):
             f"and pi are means over {sizes.trials:,} pilots; each sample's weights are exact."
         )
         return sizes
+
+
+def _within_bounds(problem: Problem, lower: Ints, upper: Ints, is_nested: bool) -> Problem:
+    if is_nested:
+        raise InputError(
+            "The take_all and maximum of Boundaries count rows of the whole frame. Set take_all=0 "
+            "and leave maximum out where the design is nested."
+        )
+    upper = np.minimum(problem.upper, upper)
+    return replace(
+        problem, minimum=np.minimum(np.maximum(problem.minimum, lower), upper), upper=upper
+    )

@@ -119,11 +119,20 @@ def test_bad_input(changes, message):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("allocation", ["neyman", "proportional"])
 def test_a_design_samples_the_strata_and_sizes_of_any_method(belgian, method, allocation):
-    by = ss.Boundaries("Tot04", 3, method, take_all=0)
-    plan = ss.Stratified(n=60, by=by, allocation=allocation, x="Tot04").prepare(belgian)
-    result = ss.stratify(belgian.Tot04, 3, 60, method, allocation=allocation, take_all=0)
+    by = ss.Boundaries("Tot04", 3, method)
+    plan = ss.Stratified(n=60, by=by, allocation=allocation).prepare(belgian)
+    result = ss.stratify(belgian.Tot04, 3, 60, method, allocation=allocation)
     assert plan.allocation.stratum.tolist() == result.labels
     assert plan.pi == pytest.approx(result.table.fraction.to_numpy()[result.assign(belgian.Tot04)])
+
+
+def test_a_design_keeps_the_take_all_and_the_maximum(belgian):
+    by = ss.Boundaries("Tot04", 4, take_all=1, maximum=16)
+    sizes = ss.Stratified(n=60, by=by).prepare(belgian).allocation
+    assert sizes.n.iloc[-1] == sizes.N.iloc[-1]
+    assert sizes.n.iloc[:-1].max() <= 16
+    with pytest.raises(ss.InputError, match="where the design is nested"):
+        ss.Cluster(2, "Province", within=ss.Stratified(n=60, by=by)).prepare(belgian)
 
 
 def test_a_simulation_has_the_promised_variance(belgian):
