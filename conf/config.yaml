@@ -1,10 +1,9 @@
 # The keys of a study, which are the arguments of simstrat.simulate, and their defaults.
-defaults: [_self_, estimators/ht]
-
 population: null
 y: null
 designs: null
-estimators: {}
+estimators:
+  ht: {_target_: simstrat.HorvitzThompson}
 parameter: mean
 by: null
 denominator: null

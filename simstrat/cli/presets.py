@@ -26,11 +26,6 @@ def preset(group: str, name: object) -> Config:
     return json.loads(_compose(f"{group}/{name}"))
 
 
-def defaults() -> Config:
-    """The keys of a study, with their default values."""
-    return json.loads(_compose("config"))
-
-
 @cache
 def _compose(name: str) -> str:
     """As JSON, which gives each caller its own copy, and makes keys text as in a study file."""

@@ -82,7 +82,8 @@ class Runner:
         origin = study.values["population"], study.label_columns
         if self._frame is None or self._frame[0] != origin:
             self._frame = origin, study.frame()
-        arguments = study.values | {"population": study.population_name, "output": _RESULTS}
+        arguments = dict(study.values)
+        arguments |= {"population": study.population_name, "output": _RESULTS}
         arguments |= {"designs": designs, "estimators": estimators}
         return Job(Request(self._frame[1], **arguments))
 
