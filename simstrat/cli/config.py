@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from simstrat.cli import design_flags, own_code
 from simstrat.cli.overrides import AXES, Override, apply, expand, parse
-from simstrat.cli.presets import CONF, Config, descriptions, preset
+from simstrat.cli.presets import Config, defaults, descriptions, preset
 from simstrat.cli.study_file import read_study_file
 from simstrat.cli.targets import build, check_component
 from simstrat.errors import InputError, check_choice, unknown
@@ -98,11 +98,6 @@ class StudyConfig:
         if list(kept["population"]) == ["source"]:
             kept["population"] = kept["population"]["source"]
         return kept
-
-
-def defaults() -> Config:
-    """The keys of a study, with their default values."""
-    return read_study_file(CONF / "config.yaml")
 
 
 def load_study(path: str | Path, overrides: Sequence[str] = ()) -> StudyConfig:

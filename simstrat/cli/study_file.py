@@ -10,7 +10,6 @@ from typing import Any, ClassVar
 
 import yaml
 
-from simstrat.cli.presets import Config
 from simstrat.errors import InputError
 
 _MAX_BYTES = 50_000_000
@@ -45,7 +44,7 @@ for _tag, _pattern in _PLAIN.items():
     _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"({_pattern})$"), None)
 
 
-def read_study_file(path: Path) -> Config:
+def read_study_file(path: Path) -> dict[str, Any]:
     if not path.is_file():
         raise InputError(f"There is no study file {str(path)!r}. Check the path.")
     if path.stat().st_size > _MAX_BYTES:
