@@ -1,12 +1,14 @@
 """`simulate` as a whole, warm and on one core, beside its peers in the same run.
 
 Each figure is processor time per replicate: the best of three rounds, in which the peer and
-simstrat take turns. simstrat's includes its set-up, variances, intervals and summary.
+simstrat take turns. simstrat's includes its set-up, variances, intervals and summary. sondage's
+maximum entropy on a million rows takes minutes and 16 GB, and gets one round.
 """
 
 import argparse
 import statistics
 import tempfile
+import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -53,7 +55,10 @@ def ours(frame: pd.DataFrame, designs: Mapping[str, Any], replicates: int) -> fl
 
 
 def race(name: str, peer: list[object], *study: Any) -> float:
-    rounds = [(reported(*peer)[0], ours(*study)) for _ in range(ROUNDS)]
+    rounds: list[tuple[float, float]] = []
+    began = time.monotonic()
+    while len(rounds) < ROUNDS and time.monotonic() - began < 120:
+        rounds.append((reported(*peer)[0], ours(*study)))
     theirs, own = np.min(rounds, axis=0)
     print(f"{name:<26}{theirs:>12,.1f}{own:>12,.2f}{theirs / own:>10,.1f}", flush=True)
     return float(theirs / own)

@@ -1,11 +1,14 @@
-"""Two cores against one, and how time and memory grow with replicates, rows and strata."""
+"""Two cores against one, and how time and memory grow with replicates, rows and strata.
+
+Peak memory is read from Linux's /proc.
+"""
 
 import argparse
-import resource
 import sys
 import tempfile
 import time
 from functools import partial
+from pathlib import Path
 
 from timing import ROUNDS, reported, seconds
 
@@ -47,8 +50,9 @@ def measure(what: str, size: int) -> None:
             ss.simulate(frame.head(200), "y", {"warm": neyman(10)}, replicates=2)
             work = partial(ss.simulate, frame, "y", {"neyman": neyman(5 * size)})
         spent = seconds(work, time.perf_counter)
-    unit = 1 if sys.platform == "darwin" else 1024
-    print(spent, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6)
+    # Not getrusage, whose peak is inherited from the parent process.
+    status = Path("/proc/self/status").read_text()
+    print(spent, int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6)
 
 
 def growth(what: str, sizes: tuple[int, int]) -> None:

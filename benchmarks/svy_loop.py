@@ -6,10 +6,15 @@ import time
 import polars
 import svy
 
+
+def one(frame: polars.DataFrame, n: int) -> None:
+    svy.Sample(frame).sampling.srs(n).estimation.total("y")  # Drawing changes the Sample.
+
+
 if __name__ == "__main__":
-    population, n, replicates = svy.Sample(polars.read_csv(sys.argv[1])), *map(int, sys.argv[2:])
-    population.sampling.srs(n).estimation.total("y")
+    frame, n, replicates = polars.read_csv(sys.argv[1]), *map(int, sys.argv[2:])
+    one(frame, n)
     began = time.process_time()
     for _ in range(replicates):
-        population.sampling.srs(n).estimation.total("y")
+        one(frame, n)
     print((time.process_time() - began) / replicates * 1e6)

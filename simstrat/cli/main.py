@@ -1,6 +1,7 @@
 """The `simstrat` command: choose a subcommand, and turn bad input into one message."""
 
 import logging
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -39,6 +40,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_, **__: logger.warning("Warning: %s", message)
             command = check_choice("command", words[0], COMMANDS)
             import_module(f"simstrat.cli.{command}").main(words[1:])
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         return 2

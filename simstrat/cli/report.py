@@ -42,13 +42,13 @@ def main(argv: Sequence[str]) -> None:
     from simstrat.report.terminal import show
     from simstrat.simulation.folder import Folder
     from simstrat.simulation.merge import merge
-    from simstrat.study.study import Study, add_report, open_study
+    from simstrat.study.study import add_report, as_study, open_study
 
     names = _names(args.folders)
     if args.output is not None and args.output.resolve() in [f.resolve() for f in args.folders]:
         raise InputError(f"--output {args.output} is one of the studies to read. Choose another.")
     parts = [open_study(folder) for folder in args.folders]
-    study = parts[0] if len(parts) == 1 else Study.of(merge(parts, [{"study": n} for n in names]))
+    study = parts[0] if len(parts) == 1 else as_study(merge(parts, [{"study": n} for n in names]))
     if args.output is not None:
         study.save(args.output, overwrite=args.overwrite, formats=args.formats)
     elif args.table is None:

@@ -10,7 +10,7 @@ from simstrat.populations.columns import Columns
 from simstrat.simulation.engine import execute
 from simstrat.simulation.job import Job
 from simstrat.simulation.request import Request
-from simstrat.study.study import Study, add_report
+from simstrat.study.study import Study, add_report, as_study
 
 
 def simulate(
@@ -61,4 +61,4 @@ def simulate(
     >>> round(study.summary.theory_variance.item())
     3009854
     """
-    return Study.of(execute(Job(Request(**locals())), add_report))
+    return as_study(execute(Job(Request(**locals())), add_report))

@@ -3,7 +3,7 @@
 import dataclasses
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 from simstrat.simulation.folder import Folder, FolderTaken
 from simstrat.simulation.results import Results
@@ -17,10 +17,6 @@ class Study(Results):
 
     The report's modules are imported on use, so that simulating never waits for matplotlib.
     """
-
-    @classmethod
-    def of(cls, results: Results) -> Self:
-        return cls(*(getattr(results, field.name) for field in dataclasses.fields(results)))
 
     def save(
         self,
@@ -81,9 +77,13 @@ class Study(Results):
         return to_html(self)
 
 
+def as_study(results: Results) -> Study:
+    return Study(*(getattr(results, field.name) for field in dataclasses.fields(results)))
+
+
 def open_study(folder: str | os.PathLike[str]) -> Study:
     """The study that `Study.save`, `simulate(output=...)` or `simstrat run` left in a folder."""
-    return Study.of(Folder(folder).open())
+    return as_study(Folder(folder).open())
 
 
 def add_report(results: Results, folder: Folder, formats: Sequence[str] = ("png",)) -> None:

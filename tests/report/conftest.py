@@ -32,7 +32,7 @@ def income(belgian):
 def swept(normal):
     sizes = [10, 40, 160]
     parts = [run(normal, "y", {"a": ss.SRS(n=n), "b": ss.Bernoulli(n=n)}) for n in sizes]
-    return ss.Study.of(merge(parts, [{"size": n} for n in sizes]))
+    return ss.as_study(merge(parts, [{"size": n} for n in sizes]))
 
 
 @pytest.fixture(scope="session")
