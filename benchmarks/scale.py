@@ -4,12 +4,15 @@ Peak memory is read from Linux's /proc.
 """
 
 import argparse
+import hashlib
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from timing import ROUNDS, reported, seconds
 
 import simstrat as ss
@@ -24,12 +27,23 @@ FIVE = {
 def cores() -> None:
     run = partial(ss.simulate, ss.load("belgian"), "TaxableIncome", FIVE)
     run(replicates=2)
+
+    def hashing(n_jobs: int) -> None:
+        """Work that shares nothing, to show what this machine's second core is worth."""
+        with ThreadPoolExecutor(n_jobs) as pool:
+            list(pool.map(hashlib.sha512, [bytes(10_000_000)] * 100))
+
+    cases = {"5 designs × 500,000": partial(run, replicates=500_000), "hashing": hashing}
     rounds = [
-        [seconds(partial(run, replicates=500_000, n_jobs=n), time.perf_counter) for n in (1, 2)]
-        for _ in range(ROUNDS)
+        [
+            seconds(partial(work, n_jobs=n), time.perf_counter)
+            for work in cases.values()
+            for n in (1, 2)
+        ]
+        for _ in range(2 * ROUNDS)
     ]
-    one, two = map(min, zip(*rounds, strict=True))
-    print(f"5 designs × 500,000: one core {one:.2f} s, two {two:.2f} s, ratio {one / two:.2f}")
+    for name, (one, two) in zip(cases, np.min(rounds, axis=0).reshape(-1, 2), strict=True):
+        print(f"{name}: one core {one:.2f} s, two {two:.2f} s, ratio {one / two:.2f}")
 
 
 def measure(what: str, size: int) -> None:

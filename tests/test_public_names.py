@@ -27,9 +27,9 @@ def signature(thing):
 
 def flags(command):
     """Those of the parser that a command builds, caught as it is about to print its help."""
-    with mock.patch.object(argparse.ArgumentParser, "print_help", autospec=True) as printed:
-        with pytest.raises(SystemExit):
-            import_module(f"simstrat.cli.{command}").main(["--help"])
+    help_caught = mock.patch.object(argparse.ArgumentParser, "print_help", autospec=True)
+    with help_caught as printed, pytest.raises(SystemExit):
+        import_module(f"simstrat.cli.{command}").main(["--help"])
     return sorted(printed.call_args.args[0]._option_string_actions.keys() - {"-h", "--help"})
 
 

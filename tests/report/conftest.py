@@ -6,6 +6,7 @@ import pytest
 
 import simstrat as ss
 from simstrat.simulation.merge import merge
+from simstrat.study.study import as_study
 from tests.report.studies import ODD, Faulty, run
 
 
@@ -32,7 +33,7 @@ def income(belgian):
 def swept(normal):
     sizes = [10, 40, 160]
     parts = [run(normal, "y", {"a": ss.SRS(n=n), "b": ss.Bernoulli(n=n)}) for n in sizes]
-    return ss.as_study(merge(parts, [{"size": n} for n in sizes]))
+    return as_study(merge(parts, [{"size": n} for n in sizes]))
 
 
 @pytest.fixture(scope="session")
