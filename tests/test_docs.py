@@ -24,7 +24,8 @@ def run_commands(text):
     for line in text.replace("\\\n", " ").splitlines():
         words = shlex.split(line, comments=True)
         if words[:1] == ["simstrat"]:
-            assert main(words[1:]) == 0, line
+            arguments = words[1 : words.index(">") if ">" in words else None]
+            assert main(arguments) == 0, line
         elif words:
             subprocess.run(line, shell=True, check=True)
 

@@ -43,7 +43,7 @@ class RoundedSizes:
         self.real, self.bounds = real, bounds
         self.whole, chance = split_whole(real)
         self.down, self.up = selected(problem, self.whole), selected(problem, self.whole + 1)
-        self.expected = self.down + chance * (self.up - self.down)
+        self.expected = chance * (self.up - self.down) + self.down
         if not self.down.all():
             raise InputError("Rounding could leave a stratum empty. Set minimum to 1 or more.")
         self.expected_inverse: Floats | None = (1 - chance) / self.down + chance / self.up

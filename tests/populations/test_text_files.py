@@ -261,7 +261,7 @@ def test_header_and_separator_can_be_given(saved):
         ('[{"a": 1}, {"a": 2}]', {}, "not a table"),
         ("<html>\n<table><tr><td>1</td></tr></table>", {}, "not a table"),
         (bytes(range(256)), {}, "not a table"),
-        (gzip.compress(CLEAN.encode())[:-12], {}, "damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], {}, "damaged"),
         (zipped(a=CLEAN, b=CLEAN), {}, "Unpack the one"),
         (CLEAN.encode("cp1252"), {"encoding": "utf-8"}, "Line 2 is not utf-8"),
         (CLEAN, {"encoding": "klingon"}, "Unknown encoding"),
