@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from simstrat.cli.parser import Parser
 from simstrat.cli.reading import add_reading_flags, check_outputs, read
 from simstrat.errors import InputError, check_choice
 
@@ -30,12 +31,11 @@ _PRECISIONS = {
 _PLAIN = ("n", "budget", "method", "parameter", "level", "overhead", "power", "rounding", "seed")
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+def _parser() -> Parser:
+    parser = Parser(
         "simstrat allocate",
         description="Choose the sample size of each stratum, in whole numbers.",
         epilog="example: simstrat allocate belgian --by Province --x Tot04 --n 50",
-        allow_abbrev=False,
     )
     add = parser.add_argument
     add("source", help="a table of strata (columns stratum, N, sd, ...), or a frame with --by")

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from simstrat.errors import InputError, check_choice
+from simstrat.errors import InputError, check_choice, warn
 
 Node = dict[str, Any]
 
@@ -76,6 +76,23 @@ def design_node(args: argparse.Namespace) -> Node:
         remedy = f"Add --{needs[flag]}, or leave it out" if flag in needs else "Leave it out"
         raise InputError(f"The design {kind} does not use --{flag}. {remedy}.")
     return node
+
+
+def warn_of_another_frame(words: list[str] | None, N: int) -> None:
+    """A file of sizes that `allocate` wrote says how many units it was planned for."""
+    from simstrat.cli.reading import read_with
+
+    if not words or len(words) > 1 or not Path(words[0]).is_file():
+        return
+    table, _ = read_with(words[0], {})
+    # Counts adjusted for missing values are fractions, and are not meant to match.
+    if "N" in table and table.N.dtype.kind in "iuf" and (table.N % 1 == 0).all():
+        planned = int(table.N.sum())
+        if planned != N:
+            warn(
+                f"{words[0]} was planned for {planned:,} units, but the frame has {N:,} rows. "
+                "Check that it has the same --where."
+            )
 
 
 def label_columns(node: Any) -> list[str]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simstrat.cli import design_flags
+from simstrat.cli.parser import Parser
 from simstrat.cli.reading import add_reading_flags, check_outputs, reading_options
 from simstrat.errors import InputError, check_choice, listed, warn
 from simstrat.populations.write import check_ending, write_table
@@ -21,12 +22,11 @@ if TYPE_CHECKING:
 _MOST_STRATA = 30
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+def _parser() -> Parser:
+    parser = Parser(
         "simstrat draw",
         description="Draw the real sample, with its weights and a record for redrawing it.",
         epilog="example: simstrat draw belgian --n 50 --strata Province --output sample.csv",
-        allow_abbrev=False,
     )
     add = parser.add_argument
     add("source", nargs="?", help="the frame, or a study file with its population")
@@ -70,6 +70,8 @@ def _draw(args: argparse.Namespace) -> None:
     node = _from_study(study, args) if study else design_flags.design_node(args)
     design = build(node, "design")
     frame, origin = record.frame_of(origin, design_flags.label_columns(node))
+    if args.cluster is None:
+        design_flags.warn_of_another_frame(args.allocation, len(frame))
     # Small enough for any spreadsheet or language to hold exactly.
     seed = secrets.randbelow(2**31) if args.seed is None else args.seed
     sample = draw(frame, design, seed, args.prn)

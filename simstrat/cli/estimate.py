@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import simstrat
+from simstrat.cli.parser import Parser
 from simstrat.cli.reading import add_reading_flags, check_outputs, pairs_of, read
 from simstrat.errors import InputError, check_choice, warn
 from simstrat.populations.write import check_ending, write_table
@@ -38,12 +39,11 @@ def _number_or_name(word: str) -> float | str:
         return word
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+def _parser() -> Parser:
+    parser = Parser(
         "simstrat estimate",
         description="Estimate from a collected sample. One from simstrat draw needs only --y.",
         epilog="example: simstrat estimate sample.csv --y turnover --parameter total",
-        allow_abbrev=False,
     )
     columns: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
     add = parser.add_argument
@@ -99,7 +99,7 @@ def main(argv: Sequence[str]) -> None:
         one_count = len(args.fpc) == 1 and args.fpc[0] not in sample
         options["fpc"] = _number_or_name(args.fpc[0]) if one_count else args.fpc
     if args.population:
-        options["population"] = _population(args, sample)
+        options["population"] = _population(args)
     given = {name: value for name, value in options.items() if value is not None}
     result = simstrat.estimate(sample, args.y, **given)
     _show(result, args)
@@ -137,7 +137,7 @@ def _totals(args: argparse.Namespace) -> dict[str, Any]:
     return totals
 
 
-def _population(args: argparse.Namespace, sample: pd.DataFrame) -> pd.DataFrame:
+def _population(args: argparse.Namespace) -> pd.DataFrame:
     from simstrat.cli import record
 
     saved = record.read(Path(args.population)) if args.population.endswith(".json") else None
@@ -148,12 +148,6 @@ def _population(args: argparse.Namespace, sample: pd.DataFrame) -> pd.DataFrame:
     frame = record.frame_of(origin)[0]
     if saved:
         record.check_frame(saved, frame)
-    size = sample.population_size.iloc[0] if {"formula_1", "population_size"} <= {*sample} else None
-    if not saved and size not in (None, len(frame)):
-        warn(
-            f"The sample was drawn from {size} rows, but {args.population} has {len(frame)}. "
-            "For the frame as it was filtered then, give the draw's record as --population."
-        )
     return frame
 
 

@@ -1,11 +1,11 @@
 """`simstrat list`: what can be named in a study."""
 
-import argparse
 import ast
 from collections.abc import Sequence
 from pathlib import Path
 
 import simstrat
+from simstrat.cli.parser import Parser
 from simstrat.cli.presets import descriptions
 from simstrat.errors import check_choice
 from simstrat.populations.bundled import BUNDLED
@@ -15,7 +15,7 @@ KINDS = ("experiments", "populations", "designs", "estimators")
 
 
 def main(argv: Sequence[str]) -> None:
-    parser = argparse.ArgumentParser(prog="simstrat list", description="Show what a study can use.")
+    parser = Parser(prog="simstrat list", description="Show what a study can use.")
     parser.add_argument("kind", nargs="?", help=f"only one of: {', '.join(KINDS)}")
     kind = parser.parse_args(argv).kind
     kinds = KINDS if kind is None else [check_choice("kind", kind, KINDS)]

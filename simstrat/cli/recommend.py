@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
 
+from simstrat.cli.parser import Parser
 from simstrat.cli.reading import add_reading_flags, check_outputs, read_with, reading_options
 from simstrat.errors import InputError
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+def _parser() -> Parser:
+    parser = Parser(
         prog="simstrat recommend",
         description="Race SRS, strata, optimal boundaries and PPS by simulation, and write the "
         "best as a study file for `simstrat run` and `simstrat draw`.",

@@ -1,14 +1,14 @@
 """`simstrat report`: rebuild a saved study's report, or merge several studies into one."""
 
-import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
+from simstrat.cli.parser import Parser
 from simstrat.errors import InputError
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+def _parser() -> Parser:
+    parser = Parser(
         prog="simstrat report",
         description="Rebuild the figures and report.html of a saved study, without simulating. "
         "Several studies are merged into one, in which their designs compete.",

@@ -4,6 +4,7 @@ import argparse
 import os
 from collections.abc import Sequence
 
+from simstrat.cli.parser import Parser
 from simstrat.cli.startup import rare_collections
 
 _EXAMPLES = """examples:
@@ -17,7 +18,7 @@ _EXAMPLES = """examples:
 
 
 def main(argv: Sequence[str]) -> None:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="simstrat run",
         usage="simstrat run [STUDY.yaml] [key=value ...] [-m] [--dry-run]",
         description="Compare designs and estimators by simulation. The keys are the arguments of\n"

@@ -8,6 +8,7 @@ from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from simstrat.cli.parser import Parser
 from simstrat.cli.reading import add_reading_flags, check_outputs, read, reading_options
 from simstrat.errors import InputError, check_choice, warn
 
@@ -31,13 +32,12 @@ _FOR_DATA = {
 _FOR_DISTRIBUTION = {"lower": "its least x", "upper": "its largest x", "N": "the population's size"}
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+def _parser() -> Parser:
+    parser = Parser(
         "simstrat stratify",
         description="Choose stratum boundaries, from data or from a distribution. Several "
         "values of --strata or --method are compared.",
         epilog="example: simstrat stratify swiss --x POPTOT --strata 5 --n 200",
-        allow_abbrev=False,
     )
     add = parser.add_argument
     add("source", nargs="?", help="a file or a bundled population")

@@ -106,6 +106,11 @@ class Stratified(Design):
             raise InputError(f"Leave out {listed(idle)}, which can have no effect {when}.")
 
     def _check_method(self) -> None:
+        if isinstance(self.allocation, str) and "." in self.allocation:
+            raise InputError(
+                f"allocation is {self.allocation!r}, but cannot be a file here. Give the sizes as "
+                "{label: size, ...}, or the goal itself: n, or budget with costs, or cv."
+            )
         rule = self._rule
         if self.x is None and hasattr(self.by, "cut") and self._uses_x:
             object.__setattr__(self, "x", self.by.x if self.by.y is None else self.by.y)

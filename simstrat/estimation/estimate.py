@@ -17,7 +17,7 @@ from simstrat.estimation.known import Known, KnownFrame, KnownTotals
 from simstrat.estimation.procedure import Estimates, Procedure, options_of
 from simstrat.estimation.simple import Hajek, HorvitzThompson
 from simstrat.estimation.targets import make_targets
-from simstrat.populations.columns import Columns, as_names, labels, numeric
+from simstrat.populations.columns import Columns, as_names, find, label_text, labels, numeric
 
 
 def estimate(
@@ -113,6 +113,7 @@ def estimate(
         if drawn and own._linear and not targets[0].is_ratio and parameter != "total":
             doubts.of_known_divisor(parameter, weights, known.N)
         domains = [None] if by is None else labels(data, by)[1]
+        unanswered = _count_by_domain(sample[~answered & (weights > 0)], by)
         for t, (target, domain) in enumerate(zip(targets, domains, strict=True)):
             inside = answered & (target.inside(np.arange(len(data))) > 0)
             figures = Estimates(*(each[t, 0] for each in result))
@@ -123,7 +124,7 @@ def estimate(
                 | _columns(figures)
                 | {
                     "n": int(inside.sum()),
-                    "missing": int((~answered & (weights > 0)).sum()),
+                    "missing": unanswered.get(target.domain, 0),
                     "estimator": getattr(estimator, "__name__", type(estimator).__name__),
                     "variance_method": procedure.label(own._linear and not target.is_ratio),
                     "correction": "finite population" if procedure.corrects(block) else "none",
@@ -137,13 +138,13 @@ def estimate(
 def _drawn_N(sample: pd.DataFrame, N: float | None, population: object) -> float | None:
     """The size of the frame that a sample was drawn from, unless the user gives one."""
     size = float(numeric(sample, "population_size")[0])
-    given = len(population) if isinstance(population, pd.DataFrame) else N
+    given = len(population) if isinstance(population, pd.DataFrame) else N and check_number("N", N)
     if given is None:
         return size
     if given != size:
         warn(
-            f"The sample was drawn from {size:,.0f} units, but the population given has {given}. "
-            "Check that it is the same frame, with the same filter."
+            f"The sample was drawn from {size:,.0f} rows, but the population given has {given:,}. "
+            "Give the frame as it was filtered then; on the command line, the draw's record."
         )
     return N
 
@@ -196,6 +197,17 @@ def _answered(sample: pd.DataFrame, names: list[Any], counts: Bools, missing: st
     if not answered.any():
         raise InputError(f"Column {names[0]!r} has no answers. Fill it in.")
     return answered
+
+
+def _count_by_domain(rows: pd.DataFrame, by: Columns | None) -> dict[str, int]:
+    """Rows that lack the domain's label too are in no domain's count."""
+    if by is None:
+        return {"": len(rows)}
+    placed = rows.dropna(subset=[find(rows, name) for name in as_names(by)])
+    if placed.empty:
+        return {}
+    codes, domains = labels(placed, by)
+    return dict(zip(map(label_text, domains), np.bincount(codes).tolist(), strict=True))
 
 
 def _responding(samples: Samples, answered: Bools, classes: Ints) -> Samples:

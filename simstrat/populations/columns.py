@@ -73,7 +73,7 @@ def numeric(frame: pd.DataFrame, name: Hashable, *, allow_missing: bool = False)
         shown = f", such as {listed({str(c)[:40]: None for c in cells})}" if len(cells) else ""
         remedy = "leave those rows out with the reading option drop_bad"
         if allow_missing:
-            remedy = "name those that mean no value in the reading option missing_values"
+            remedy = "name those that mean no value in missing_values (the flag --missing-values)"
         raise InputError(
             f"Column {name!r} has {bad.sum():,} text, missing or infinite values{shown}, first in "
             f"rows {listed(row_numbers(frame, bad))}. Correct them, or {remedy}."

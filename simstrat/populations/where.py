@@ -88,7 +88,8 @@ def _among(frame: pd.DataFrame, name: str, values: list[str], reading: Reading) 
         values = [value and label_text(_number(name, value)) for value in values]
     texts = [*map(label_text, index), ""]
     for value in (value for value in values if value not in texts):
-        reading.warn(f"where matches no row. {unknown(f'label of {name!r}', value, texts[:-1])}")
+        hint = unknown(f"label of {name!r}", value, texts[:-1])
+        reading.warn(f"where names a label that no row has. {hint}")
     wanted = {folded(value) for value in values if value in texts}
     if near := [text for text in texts if text not in values and folded(text) in wanted]:
         reading.warn(f"where does not match {listed(near)}, which differ in case or spaces.")

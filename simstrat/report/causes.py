@@ -64,7 +64,9 @@ def _departures(row: Row, digest: Digest, shift: float, scale: float) -> list[tu
     if row.mean_df < _FEW_DF:
         found.append(("few degrees of freedom", f"{row.mean_df:.2g}"))
     elif not found and (df := _effective_df(row, digest)) < 2 * _FEW_DF:
-        found.append(("few degrees of freedom", f"the variance estimate varies as if on {df:.2g}"))
+        # A normal interval takes no account of the design's df, which may well be that few.
+        cause = "few degrees of freedom" if row.mean_df == math.inf else "an unsteady variance"
+        found.append((cause, f"the variance estimate varies as if on {df:.2g} df"))
     return found
 
 

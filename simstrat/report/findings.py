@@ -118,13 +118,17 @@ def _coverage(case: Case, digest: Digest) -> Sentences:
     if slight := [f"{row.name} ({_covered(row)})" for row in low if row not in grave]:
         text = f"Intervals cover less than {level}, but only slightly, for {joined(slight)}."
         yield text, "", False
-    for row in case.rows:
-        if compare.over_covers(row, count) and compare.miss_ratio(row) < 0.5 and row.se > 0:
-            start = f"{row.name} has wider intervals than it needs: they cover {_covered(row)}"
-            excess, why = row.variance_relative_bias, ""
-            if excess > max(0.1, 2 * row.variance_relative_bias_mcse):
-                why = f", as its variance estimator is {percent(excess)} too high on average"
-            yield f"{start}{why}.", f"{start}.", False
+    over = [row for row in case.rows if compare.over_covers(row, count) and row.se > 0]
+    wide = [row for row in over if compare.miss_ratio(row) < 0.5]
+    brief = joined([f"{row.name} ({_covered(row)})" for row in wide]) if wide else ""
+    for row in wide:
+        text = f"{row.name} has wider intervals than it needs: they cover {_covered(row)}"
+        excess = row.variance_relative_bias
+        if excess > max(0.1, 2 * row.variance_relative_bias_mcse):
+            size = f"{excess + 1:,.0f} times" if excess > 2 else percent(excess)
+            text += f", as its variance estimator is {size} too high on average"
+        short = f"{text}." if len(wide) == 1 else f"Intervals are wider than needed for {brief}."
+        yield f"{text}.", short if row is wide[0] else "", False
 
 
 def _under_coverage(rows: list[Row], level: str, digest: Digest) -> Sentences:

@@ -115,6 +115,9 @@ def _figures(rows: list[Row], unit: float) -> dict[str, list[Cell]]:
         "deff": [
             _cell(row.deff, row.deff_mcse) if row.se else _cell(0 * row.deff, 0) for row in rows
         ],
+        "var. bias %": [
+            _cell(row.variance_relative_bias, row.variance_relative_bias_mcse, 0.01) for row in rows
+        ],
     }
 
 

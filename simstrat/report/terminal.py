@@ -48,8 +48,9 @@ def _blocks(table: Table, digest: Digest) -> list[list[str]]:
     names = _names(table, table.rows, digest)
     text = {name: _aligned(name, cells) for name, cells in columns.items()}
     longest = max(cell_len(name) for name, i in names if i is not None)
-    if max(longest, _NAME) + _span(text) > WIDTH:
-        del text["deff"]
+    for extra in ("var. bias %", "deff"):
+        if max(longest, _NAME) + _span(text) > WIDTH:
+            del text[extra]
     blocks = [wrap(table.title) + wrap(caption), *(_grid(names, part) for part in _parts(text))]
     blocks[-1] += [line for note in table.footnotes for line in wrap(note, rest="  ")]
     if table.counts:

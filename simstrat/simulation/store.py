@@ -40,7 +40,9 @@ class Store:
         if job.request.overwrite:
             folder.clear()
         manifest = folder.manifest()
-        for earlier in (manifest, folder.unfinished()):
+        # A run that stopped before its first block has nothing to protect.
+        begun = folder.unfinished() if any(folder.blocks.glob("*.parquet")) else None
+        for earlier in (manifest, begun):
             if earlier is not None and len(earlier) > 1:
                 _refuse_another_study(folder, earlier, identity)
         if manifest is not None:

@@ -10,8 +10,7 @@ from simstrat.report import kinds
 @pytest.fixture
 def folders(belgian, tmp_path, monkeypatch):
     # One kind of plot shows as well as seven that the figures are written.
-    for kind in set(kinds.KINDS) - {"rmse", "sweep"}:
-        monkeypatch.delitem(kinds.KINDS, kind)
+    monkeypatch.setattr(kinds, "KINDS", {kind: kinds.KINDS[kind] for kind in ("sweep", "rmse")})
     monkeypatch.chdir(tmp_path)
     for folder, n in (("old/out", 20), ("new/out", 200)):
         ss.simulate(belgian, "Tot04", {"srs": ss.SRS(n=n)}, replicates=500, n_jobs=1).save(folder)

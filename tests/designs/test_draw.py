@@ -80,7 +80,7 @@ def test_a_drawn_sample_that_is_misdescribed_says_so(belgian):
     sample = ss.draw(belgian, ss.Cluster(4, "Province", within=ss.SRS(5)))
     with pytest.warns(ss.InputWarning, match="strata or clusters that the named columns leave out"):
         ss.estimate(sample, "Tot04", weight="weight")
-    with pytest.warns(ss.InputWarning, match="drawn from 589 units"):
+    with pytest.warns(ss.InputWarning, match="drawn from 589 rows"):
         ss.estimate(sample, "Tot04", estimator=ss.Ratio("Tot03"), population=belgian.head(500))
     with pytest.raises(ss.InputError, match="not the product"):
         ss.estimate(sample.drop(columns="formula_2"), "Tot04")

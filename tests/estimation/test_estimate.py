@@ -160,6 +160,9 @@ def test_missing_answers_are_reweighted_within_strata():
     figures = ["estimate", "se", "df", "lower", "n"]
     assert tuple(row[figures]) == pytest.approx(tuple(one(sample.dropna())[figures]))
     assert row.missing == 3
+    with pytest.warns(ss.InputWarning):
+        domains = ss.estimate(sample, "y", strata="stratum", fpc="N", by="stratum")
+    assert (domains.n.tolist(), domains.missing.tolist()) == ([3, 2], [1, 2])
     with pytest.raises(ss.InputError, match="'y'"):
         one(sample, missing="refuse")
     with pytest.raises(ss.InputError, match="fewer than two answers"):

@@ -144,6 +144,12 @@ def test_bad_input_does_not_cost_the_study_that_it_would_replace(belgian, tmp_pa
     assert_same(study, ss.open_study(tmp_path))
 
 
+def test_a_run_that_failed_at_once_leaves_its_folder_free(belgian, tmp_path):
+    with pytest.raises(ss.InputError, match="replicate 0"):
+        run(belgian, estimators={"own": lambda sample: 1 / 0}, output=tmp_path)
+    assert_same(run(belgian, replicates=5, output=tmp_path), run(belgian, replicates=5))
+
+
 def test_two_runs_cannot_write_one_folder(belgian, tmp_path):
     with Folder(tmp_path), pytest.raises(ss.InputError, match="Another run is writing"):
         run(belgian, output=tmp_path)

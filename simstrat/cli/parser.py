@@ -1,0 +1,24 @@
+"""The argument parser of every command."""
+
+import argparse
+from difflib import get_close_matches
+from typing import Any, NoReturn
+
+# What people type for a flag because another command, or a study file, calls it that.
+_ELSEWHERE = {"--y": "--x", "--x": "--y", "--allocation": "--method", "--strata": "--by"}
+
+
+class Parser(argparse.ArgumentParser):
+    """Answers a slip with one line and the nearest flag, not with a screen of usage."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        # An abbreviation that works today would break when a later flag shares its start.
+        super().__init__(*arguments, **options, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        hint = ""
+        if message.startswith("unrecognized arguments: --"):
+            typed, flags = message.split()[2].partition("=")[0], self._option_string_actions
+            near = [_ELSEWHERE.get(typed, ""), *get_close_matches(typed, flags, cutoff=0.7)]
+            hint = next((f" Did you mean {flag}?" for flag in near if flag in flags), "")
+        self.exit(2, f"Error: {message.rstrip('.')}.{hint} See {self.prog} --help.\n")
