@@ -4,6 +4,7 @@ import logging
 import pickle
 import tempfile
 import time
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from functools import cached_property, lru_cache
@@ -76,6 +77,9 @@ class Workers(ExitStack):
         backend = {"threads": "threading", "processes": "loky", "dask": None}[self.backend]
         n_jobs = -1 if self.backend == "dask" else self.count
         parallel = joblib.Parallel(n_jobs, backend, return_as="generator", batch_size=1)
+        # When an error cuts a batch short, joblib's advice on unused results only distracts.
+        self.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("ignore", r"\d+ tasks ", UserWarning)
         return self.enter_context(parallel), source
 
     def _connect(self, parcel: "Parcel") -> int:
