@@ -125,8 +125,9 @@ def _coverage(case: Case, digest: Digest) -> Sentences:
         text = f"{row.name} has wider intervals than it needs: they cover {_covered(row)}"
         excess = row.variance_relative_bias
         if excess > max(0.1, 2 * row.variance_relative_bias_mcse):
-            size = f"{excess + 1:,.0f} times" if excess > 2 else percent(excess)
-            text += f", as its variance estimator is {size} too high on average"
+            times = f"{excess + 1:,.{int(excess < 9)}f} times the true variance"
+            size = times if excess > 1 else f"{percent(excess)} too high"
+            text += f", as its variance estimator is {size} on average"
         short = f"{text}." if len(wide) == 1 else f"Intervals are wider than needed for {brief}."
         yield f"{text}.", short if row is wide[0] else "", False
 
