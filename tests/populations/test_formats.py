@@ -117,7 +117,7 @@ def test_value_labels_name_the_strata_and_codes_are_the_numbers(tmp_path):
 
 
 def test_r_files(tmp_path):
-    rdata = pytest.importorskip("rdata", "1.0")
+    rdata = pytest.importorskip("rdata")
     frame = pd.DataFrame(TRUTH).astype({"region": object, "code": object})
     rdata.write_rds(tmp_path / "a.rds", frame)
     assert ss.load(tmp_path / "a.rds").to_dict("list") == TRUTH
