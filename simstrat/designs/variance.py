@@ -139,13 +139,15 @@ class VarianceRule:
         formula, plain = self.formulas[0], self.method != "collapsed" and not self.skip_singletons
         return plain and formula == self.stages[0].formula and formula in formulas.ONE_PASS
 
-    def look_up(self, samples: Samples, z: Floats, fraction: Floats) -> tuple[Floats, Variance]:
+    def look_up(self, samples: Samples, z: Floats, fraction: Floats) -> tuple[Floats, Floats]:
         """Each sample's sum of z and its variance, from a value per unit of the frame."""
         stage = samples.stages[0]
         sums, by_stratum = formulas.ONE_PASS[self.formulas[0]](
             z, fraction, stage.groups, stage.unit
         )
-        return segment_sums(sums, stage.samples), Variance(self._sum(stage, by_stratum), by_stratum)
+        if len(sums) == samples.count:  # No strata.
+            return sums, by_stratum
+        return segment_sums(sums, stage.samples), segment_sums(by_stratum, stage.samples)
 
     def _sum(self, stage: Stage, by_group: Floats) -> Floats:
         if self.skip_singletons:

@@ -11,7 +11,7 @@ from simstrat.designs.plan import Plan
 from simstrat.designs.samples import Samples
 from simstrat.errors import warn
 from simstrat.estimation.known import KnownFrame
-from simstrat.estimation.procedure import Estimates, Procedure, Streams, options_of
+from simstrat.estimation.procedure import Procedure, options_of
 from simstrat.estimation.targets import Target
 
 _MOST_TABULATED = 20_000_000
@@ -47,6 +47,7 @@ class Analysis(Procedure):
         """y/π for every target and unit, and the units' fractions, where those are all it takes."""
         stage, N = self.plan.stages[0], len(self.plan.pi)
         simple = self._is_linear and self.plan.node.is_flat and self.rule.is_one_pass
+        simple &= self.options.interval in ("t", "normal") and self.options.df != "satterthwaite"
         if not simple or self.resampled or len(self.targets) * N > _MOST_TABULATED:
             return None
         assert stage.selector is not None
@@ -55,17 +56,28 @@ class Analysis(Procedure):
             z[t, stage.unit_of_row] = target.population / pi
         return z, stage.selector.pi * stage.selector.correction_share
 
-    def run(self, samples: Samples, rng_of: Streams) -> Estimates:
-        """The same as the general steps, but in one pass over the units where there are tables."""
-        if self._tables is None:
-            return super().run(samples, rng_of)
-        results = np.empty((5, len(self.targets), samples.count))
+    @property
+    def has_shortcut(self) -> bool:
+        """Whether `look_up` and `finish` can stand in for `run`, with the same results."""
+        return self._tables is not None
+
+    def look_up(self, samples: Samples) -> Floats:
+        """The totals and their variances (2 × targets × samples), in one pass over the units."""
+        assert self._tables is not None
+        tables, fraction = self._tables
+        return np.array([self.rule.look_up(samples, z, fraction) for z in tables]).swapaxes(0, 1)
+
+    def finish(self, totals: Floats, variances: Floats, n: Floats) -> Floats:
+        """The fields of `Estimates`, for any number of looked-up blocks at once.
+
+        Many small steps per block would have threads queue for the GIL.
+        """
+        results, df = np.empty((5, *totals.shape)), n - self.plan.stages[0].groups.count
         with np.errstate(all="ignore"):
             for t, target in enumerate(self.targets):
-                total, variance = self.rule.look_up(samples, self._tables[0][t], self._tables[1])
-                figures = total / self.divisor, *self._with_df(samples, variance)
-                results[:, t] = self._interval(target, samples, *figures, None)
-        return Estimates(*results)
+                figures = totals[t] / self.divisor, variances[t] / self.divisor**2, df
+                results[:, t] = self._interval(target, None, *figures, None)
+        return results
 
     def theory_variance(self, target: Target) -> float:
         """The exact design variance of the estimate, or nan where no formula gives it."""

@@ -215,7 +215,7 @@ class Procedure:
     def _interval(
         self,
         target: Target,
-        samples: Samples,
+        samples: Samples | None,
         estimate: Floats,
         variance: Floats,
         df: Floats,
@@ -240,6 +240,7 @@ class Procedure:
         elif options.interval in ("t", "normal"):
             lower, upper = estimate - half, estimate + half
         else:
+            assert samples is not None
             counted = target.inside(samples.rows)
             if samples.response is not None:
                 counted *= samples.response.responds

@@ -52,7 +52,7 @@ class Arm:
         self.cells: list[tuple[Target, str]] = [(t, name) for t in targets for name in analyses]
 
     def compute(self, start: int, stop: int) -> Floats:
-        values = np.empty((len(FIELDS), len(self.cells), stop - start))
+        values, step = np.empty((len(FIELDS), len(self.cells), stop - start)), len(self.analyses)
         for block in blocks(self.block_size, start, stop):
             first, last = max(start, block.start), min(stop, block.stop)
             rng = stream(self.seed, (self.name,), block.number)
@@ -62,12 +62,19 @@ class Arm:
             out = values[:, :, first - start : last - start]
             out[-1] = samples.n
             for e, (name, analysis) in enumerate(self.analyses.items()):
+                if analysis.has_shortcut:
+                    out[:2, e::step] = analysis.look_up(samples)
+                    continue
 
                 def rng_of(b: int, name: str = name, first: int = first) -> np.random.Generator:
                     return stream(self.seed, (self.name, name), first + b)
 
                 with self._blamed(first, name):
-                    out[:-1, e :: len(self.analyses)] = analysis.run(samples, rng_of)
+                    out[:-1, e::step] = analysis.run(samples, rng_of)
+        for e, analysis in enumerate(self.analyses.values()):
+            if analysis.has_shortcut:
+                own = values[:, e::step]
+                own[:-1] = analysis.finish(own[0], own[1], own[-1, 0])
         return values
 
     @contextmanager

@@ -143,6 +143,9 @@ def test_a_users_estimator_equals_the_built_in_one(frame, design):
     assert np.isnan(table["bare"][:, 1:]).all()
 
 
+LOWER = ss.HorvitzThompson(side="lower", df=7)
+
+
 @pytest.mark.parametrize(
     "design",
     [
@@ -154,7 +157,7 @@ def test_a_users_estimator_equals_the_built_in_one(frame, design):
     ids=str,
 )
 def test_the_one_pass_shortcut_equals_the_general_steps(frame, design, monkeypatch):
-    study = (frame, "y", {"only": design}, {"ht": ss.HorvitzThompson(df="satterthwaite")})
+    study = (frame, "y", {"only": design}, {"ht": ss.HorvitzThompson(), "low": LOWER})
     options = {"parameter": "total", "by": "sex", "replicates": 30}
     with monkeypatch.context() as patch:
         patch.delattr("simstrat.estimation.procedure.Procedure.run")
