@@ -42,8 +42,15 @@ def cores() -> None:
         ]
         for _ in range(2 * ROUNDS)
     ]
-    for name, (one, two) in zip(cases, np.min(rounds, axis=0).reshape(-1, 2), strict=True):
-        print(f"{name}: one core {one:.2f} s, two {two:.2f} s, ratio {one / two:.2f}")
+    # A shared machine's speed drifts, so each ratio is of two runs made back to back.
+    for name, (one, two) in zip(
+        cases, np.transpose(rounds).reshape(len(cases), 2, -1), strict=True
+    ):
+        ratios = one / two
+        print(
+            f"{name}: {np.median(one):.1f} s on one core; two are {np.median(ratios):.2f} times "
+            f"as fast (from {ratios.min():.2f} to {ratios.max():.2f})"
+        )
 
 
 def measure(what: str, size: int) -> None:
